@@ -1,0 +1,66 @@
+//! What every receiving command does once it has a source.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::outputs::OutputArgs;
+use super::{say, values};
+use crate::Config;
+use crate::pipeline::{Counters, Pipeline, Source, Stop, Summary, Tap};
+use crate::response::Sink;
+
+#[derive(Clone, Debug, clap::Args)]
+pub(super) struct ReceiveArgs {
+    /// Stop after this much signal
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds, help_heading = "Output")]
+    pub duration: Option<f64>,
+    #[command(flatten)]
+    pub outputs: OutputArgs,
+}
+
+/// A run of the pipeline, with whatever a command adds to the outputs that the flags ask for.
+pub(super) struct Reception<'a> {
+    config: &'a Config,
+    args: &'a ReceiveArgs,
+    /// Set by Ctrl-C and SIGTERM.
+    pub stop: Stop,
+    pub counters: Arc<Counters>,
+    pub taps: Vec<Box<dyn Tap + 'a>>,
+    pub sinks: Vec<&'a mut dyn Sink>,
+}
+
+impl<'a> Reception<'a> {
+    pub fn new(config: &'a Config, args: &'a ReceiveArgs) -> anyhow::Result<Self> {
+        Ok(Self {
+            config,
+            args,
+            stop: Stop::on_signals()?,
+            counters: Arc::default(),
+            taps: Vec::new(),
+            sinks: Vec::new(),
+        })
+    }
+
+    /// Receives to the end, and prints the closing summary, after a fault too.
+    pub fn run(self, source: Box<dyn Source>) -> anyhow::Result<()> {
+        let sample_rate_hz = self.config.cell().sample_rate_hz();
+        let mut outputs = self.args.outputs.open()?;
+        let mut sinks: Vec<&mut dyn Sink> = Vec::new();
+        sinks.extend(outputs.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
+        sinks.extend(self.sinks.into_iter().map(|sink| sink as &mut dyn Sink));
+        let pipeline = Pipeline {
+            cell: self.config.cell(),
+            detector: &self.config.detector,
+            responder: self.config.responder(),
+            limit_samples: self.args.duration.map(|seconds| (seconds * sample_rate_hz).round() as u64),
+            stop: self.stop,
+            counters: Arc::clone(&self.counters),
+        };
+        let started = Instant::now();
+        let outcome = pipeline.run(source, self.taps, &mut sinks);
+        if outcome.is_ok() || self.counters.samples.get() > 0 {
+            say(Summary { counters: &self.counters, sample_rate_hz, elapsed: started.elapsed() });
+        }
+        outcome
+    }
+}

@@ -1,0 +1,79 @@
+//! What is known of one station.
+
+use std::f32::consts::{LOG10_E, TAU};
+
+use crate::lanes::{LANES, Lanes, Mask};
+use crate::waveform::Cell;
+
+/// One station found in one slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Detection {
+    /// r, from 0.
+    pub subchannel: usize,
+    /// k, from 1.
+    pub code: usize,
+    /// The round-trip delay; positive when the station is late.
+    pub delay_samples: f32,
+    /// The carrier offset in subcarrier spacings; positive when the station is high.
+    pub cfo: f32,
+    /// The station's mean power on its subcarriers over the noise on one.
+    pub snr_db: f32,
+    /// The station's received power. A complex sinusoid of amplitude 1 is 0 dBFS.
+    pub power_dbfs: f32,
+    /// Whether several stations seem to share the code, which makes the measurements unreliable.
+    pub collision: bool,
+}
+
+/// The measurements of one code in eight subchannels.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct CodeLanes {
+    pub present: Mask,
+    pub collision: Mask,
+    pub delay_samples: Lanes,
+    /// Radians a block, the code's own turn included.
+    pub phase_step: Lanes,
+    /// As a ratio.
+    pub snr: Lanes,
+    /// On one subcarrier.
+    pub power: Lanes,
+}
+
+/// Appends the stations of one group of subchannels. `codes` starts at code 1.
+#[inline(always)]
+pub(super) fn report<const CAP: usize>(
+    cell: &Cell,
+    group: usize,
+    codes: &[CodeLanes; CAP],
+    detections: &mut Vec<Detection>,
+) {
+    let cfo_per_radian = cell.fft_size() as f32 / (TAU * cell.block_samples() as f32);
+    let occupied_share = cell.subcarriers() as f32 / cell.fft_size() as f32;
+    let mut converted = [[Lanes::ZERO; 3]; CAP];
+    for (index, code) in codes[..cell.codes()].iter().enumerate() {
+        let code_step = TAU * (index + 1) as f32 / cell.blocks() as f32;
+        let cfo = (code.phase_step - code_step) * cfo_per_radian;
+        converted[index] = [cfo, decibels(code.snr), decibels(code.power * occupied_share)];
+    }
+    for (lane, subchannel) in (group * LANES..cell.subchannels()).take(LANES).enumerate() {
+        for (index, code) in codes[..cell.codes()].iter().enumerate() {
+            if code.present.lane(lane) {
+                let [cfo, snr_db, power_dbfs] = &converted[index];
+                detections.push(Detection {
+                    subchannel,
+                    code: index + 1,
+                    delay_samples: code.delay_samples.0[lane],
+                    cfo: cfo.0[lane],
+                    snr_db: snr_db.0[lane],
+                    power_dbfs: power_dbfs.0[lane],
+                    collision: code.collision.lane(lane),
+                });
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn decibels(ratio: Lanes) -> Lanes {
+    ratio.max(f32::MIN_POSITIVE).ln() * (10.0 * LOG10_E)
+}

@@ -1,0 +1,80 @@
+//! One slot's subcarriers in, detections out. `docs/method.md` explains each step.
+//!
+//! The steps work on eight subchannels at once (see [`crate::lanes`]). [`textbook`] is the same published
+//! receiver in plain matrix algebra, and the oracle for them.
+
+mod basis;
+mod covariance;
+mod delay_profile;
+mod detection;
+mod eigen;
+mod energy;
+mod mdl;
+mod measure;
+mod music;
+mod published;
+mod separation;
+mod settings;
+#[cfg(test)]
+mod tests;
+pub mod textbook;
+mod thresholds;
+mod timing;
+
+pub use detection::Detection;
+pub(crate) use settings::{DetectorKind, DetectorSettings, TimingKind};
+
+use crate::waveform::{Cell, Demodulator, MAX_ANTENNAS, MAX_BLOCKS, Slot};
+
+/// A way of finding the stations in a slot.
+trait Method: Send {
+    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>);
+}
+
+/// Finds and measures the stations in each slot of one stream.
+/// Get one from [`Config::detector`](crate::Config::detector). It allocates only when built.
+pub struct Detector {
+    cell: Cell,
+    antennas: usize,
+    window_advance_samples: usize,
+    method: Box<dyn Method>,
+    detections: Vec<Detection>,
+}
+
+impl Detector {
+    pub(crate) fn new(cell: &Cell, settings: &DetectorSettings, antennas: usize) -> Self {
+        assert!((1..=MAX_ANTENNAS).contains(&antennas), "1 to {MAX_ANTENNAS} antennas can be combined");
+        // Four blocks, the usual case, get code with every loop unrolled.
+        let build = if cell.blocks() == 4 { method::<4> } else { method::<MAX_BLOCKS> };
+        Self {
+            cell: cell.clone(),
+            antennas,
+            window_advance_samples: 0,
+            method: build(cell, settings, antennas),
+            detections: Vec::with_capacity(cell.stations_per_slot()),
+        }
+    }
+
+    /// A demodulator whose FFT windows lie where this detector expects them.
+    pub fn demodulator(&self) -> Demodulator {
+        Demodulator::new(&self.cell, self.window_advance_samples)
+    }
+
+    /// The stations in `slot`, by subchannel and then code.
+    ///
+    /// # Panics
+    /// If `slot` was made for another number of antennas.
+    pub fn detect(&mut self, slot: &Slot) -> &[Detection] {
+        assert_eq!(slot.antennas(), self.antennas, "the slot and the detector must have the same antennas");
+        self.detections.clear();
+        self.method.detect(slot, &mut self.detections);
+        &self.detections
+    }
+}
+
+fn method<const CAP: usize>(cell: &Cell, settings: &DetectorSettings, antennas: usize) -> Box<dyn Method> {
+    match settings.kind {
+        DetectorKind::Music => Box::new(published::Published::<CAP>::new(cell, settings, antennas)),
+        DetectorKind::Energy => Box::new(energy::Energy::<CAP>::new(cell, settings, antennas)),
+    }
+}

@@ -1,0 +1,87 @@
+//! Least-squares separation of the stations in a subchannel: Ŝ = (CᴴC)⁻¹·Cᴴ·Y.
+
+use super::basis::{Blocks, Matrix, Vector, zero_matrix};
+use super::music::Candidates;
+use crate::lanes::{ComplexLanes, Lanes};
+
+/// Added to the diagonal of CᴴC, relative to it: two codes can meet at their common edge and make it singular.
+pub(super) const LOADING: f32 = 2e-6;
+
+/// The filters that each pass one station and null the others. Those of inactive candidates are zero.
+#[derive(Clone, Debug)]
+pub(super) struct Separation<const CAP: usize> {
+    blocks: Blocks<CAP>,
+    /// The rows of Cᵀ.
+    pub steering: Matrix<CAP>,
+    /// The rows of (CᴴC)⁻¹·Cᴴ.
+    pub filters: Matrix<CAP>,
+    /// [(CᴴC)⁻¹]_kk: the share of the noise power that each filter passes.
+    pub noise_gains: Vector<CAP>,
+}
+
+impl<const CAP: usize> Separation<CAP> {
+    #[inline(always)]
+    pub fn of(blocks: Blocks<CAP>, candidates: &Candidates<CAP>) -> Self {
+        let (size, codes) = (blocks.count(), blocks.codes());
+        let (mut steering, mut gram) = (zero_matrix(), zero_matrix());
+        for code in 0..codes {
+            steering[code] = blocks.steering(candidates.phase_steps[code]);
+            for n in 0..size {
+                steering[code][n] = candidates.active[code].keep(steering[code][n]);
+            }
+            for other in 0..code {
+                gram[code][other] = blocks.dot(&steering[code], &steering[other]);
+                gram[other][code] = gram[code][other];
+            }
+            gram[code][code] = Lanes::splat(size as f32 * (1.0 + LOADING));
+        }
+        invert(codes, &mut gram);
+        let (mut filters, mut noise_gains) = (zero_matrix(), [Lanes::ZERO; CAP]);
+        for code in 0..codes {
+            noise_gains[code] = gram[code][code];
+            for other in 0..codes {
+                for n in 0..size {
+                    filters[code][n] += gram[code][other] * steering[other][n];
+                }
+            }
+        }
+        Self { blocks, steering, filters, noise_gains }
+    }
+
+    /// The mean of |Ŝ_k|² over the snapshots behind `covariance`, noise included.
+    #[inline(always)]
+    pub fn output_power(&self, code: usize, covariance: &Matrix<CAP>) -> Lanes {
+        self.blocks.quadratic(covariance, &self.filters[code])
+    }
+
+    /// Ŝ_k on each snapshot.
+    #[inline(always)]
+    pub fn separate(&self, code: usize, snapshots: &[ComplexLanes], separated: &mut [ComplexLanes]) {
+        let filter = self.filters[code];
+        for (snapshot, out) in snapshots.chunks_exact(self.blocks.count()).zip(separated) {
+            let mut sum = snapshot[0].scale(filter[0]);
+            for n in 1..self.blocks.count() {
+                sum += snapshot[n].scale(filter[n]);
+            }
+            *out = sum;
+        }
+    }
+}
+
+/// Inverts the leading `size` rows and columns of a positive definite matrix, by Gauss-Jordan.
+#[inline(always)]
+pub(super) fn invert<const CAP: usize>(size: usize, matrix: &mut Matrix<CAP>) {
+    for pivot in 0..size {
+        let scale = matrix[pivot][pivot].max(1e-7).recip();
+        matrix[pivot][pivot] = Lanes::ONE;
+        for column in 0..size {
+            matrix[pivot][column] *= scale;
+        }
+        for row in (0..size).filter(|&row| row != pivot) {
+            let factor = std::mem::take(&mut matrix[row][pivot]);
+            for column in 0..size {
+                matrix[row][column] -= matrix[pivot][column] * factor;
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Samples in the form that their source delivers, converted only when they are needed.
+
+use num_complex::{Complex, Complex32};
+
+use crate::lanes::kernel;
+
+/// The room in a [`SampleBuffer`].
+#[derive(Clone, Debug)]
+pub(crate) enum Storage {
+    /// `scale` is one over the full-scale value.
+    I16 {
+        values: Vec<Complex<i16>>,
+        scale: f32,
+    },
+    F32(Vec<Complex32>),
+}
+
+/// A buffer of fixed capacity. Channels are interleaved sample by sample.
+#[derive(Clone, Debug)]
+pub(crate) struct SampleBuffer {
+    pub storage: Storage,
+    channels: usize,
+    length: usize,
+}
+
+impl SampleBuffer {
+    pub fn of_i16(channels: usize, capacity: usize, full_scale: f32) -> Self {
+        let storage = Storage::I16 { values: vec![Complex::ZERO; channels * capacity], scale: full_scale.recip() };
+        Self { storage, channels, length: 0 }
+    }
+
+    pub fn of_f32(channels: usize, capacity: usize) -> Self {
+        Self { storage: Storage::F32(vec![Complex::ZERO; channels * capacity]), channels, length: 0 }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    /// Samples in each channel.
+    pub fn len(&self) -> usize {
+        self.length
+    }
+
+    /// Samples that fit in each channel.
+    pub fn capacity(&self) -> usize {
+        let values = match &self.storage {
+            Storage::I16 { values, .. } => values.len(),
+            Storage::F32(values) => values.len(),
+        };
+        values / self.channels
+    }
+
+    /// Marks the first `length` samples of each channel as filled.
+    pub fn set_len(&mut self, length: usize) {
+        assert!(length <= self.capacity());
+        self.length = length;
+    }
+
+    /// The whole capacity, in the machine's byte order.
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        match &mut self.storage {
+            Storage::I16 { values, .. } => bytemuck::cast_slice_mut(values),
+            Storage::F32(values) => bytemuck::cast_slice_mut(values),
+        }
+    }
+
+    /// Fills `out` from one channel, starting at sample `from`, with full scale as 1.
+    pub fn convert(&self, channel: usize, from: usize, out: &mut [Complex32]) {
+        let range = from * self.channels..(from + out.len()) * self.channels;
+        match &self.storage {
+            Storage::F32(values) if self.channels == 1 => out.copy_from_slice(&values[range]),
+            Storage::I16 { values, scale } if self.channels == 1 => {
+                widen(bytemuck::cast_slice(&values[range]), *scale, bytemuck::cast_slice_mut(out));
+            }
+            Storage::F32(values) => {
+                out.iter_mut()
+                    .zip(values[range].chunks_exact(self.channels))
+                    .for_each(|(out, all)| *out = all[channel]);
+            }
+            Storage::I16 { values, scale } => {
+                for (out, all) in out.iter_mut().zip(values[range].chunks_exact(self.channels)) {
+                    *out = Complex32::new(all[channel].re.into(), all[channel].im.into()) * scale;
+                }
+            }
+        }
+    }
+}
+
+kernel! {
+    fn widen(values: &[i16], scale: f32, out: &mut [f32]) {
+        for (out, &value) in out.iter_mut().zip(values) {
+            *out = f32::from(value) * scale;
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `rangerx` program.
+
+fn main() -> std::process::ExitCode {
+    rangerx::cli::main()
+}

@@ -1,0 +1,73 @@
+//! The capture thread: from the source into the ring.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::ensure;
+
+use super::ring::RingEnd;
+use super::{Chunk, Counters, Flow, Pace, Source, Stop};
+use crate::waveform::FrameGrid;
+
+pub(super) struct Capture {
+    pub grid: FrameGrid,
+    /// The stream index at which to end.
+    pub limit_samples: u64,
+    pub stop: Stop,
+    pub counters: Arc<Counters>,
+}
+
+impl Capture {
+    pub fn run(&self, source: &mut dyn Source, ring: &mut RingEnd) -> anyhow::Result<()> {
+        let info = source.info();
+        let mut chunk = Chunk::new(info.buffer);
+        let (mut position, mut delivered) = (0, 0);
+        // A notice on a dropped chunk rides on the next one that gets through.
+        let mut held_notice = None;
+        loop {
+            (chunk.start, chunk.is_timed, chunk.notice) = (position, true, None);
+            chunk.samples.set_len(0);
+            let flow = if self.stop.is_requested() { Flow::End } else { source.read(&mut chunk)? };
+            chunk.read_at = Instant::now();
+            ensure!(chunk.start >= position, "the source went back from sample {position} to {}", chunk.start);
+            self.cut_at_limit(&mut chunk);
+            position = chunk.end();
+            chunk.notice = chunk.notice.or(held_notice.take());
+            let is_last = flow == Flow::End || position == self.limit_samples;
+            if position > delivered || chunk.notice.is_some() {
+                match next_free_chunk(ring, is_last || info.pace != Pace::Live) {
+                    Some(free) => {
+                        let ends_a_slot = self.grid.slots_ended(position) > self.grid.slots_ended(delivered);
+                        let urgent = (ends_a_slot && info.pace != Pace::OnDemand) || chunk.notice.is_some();
+                        ring.give(std::mem::replace(&mut chunk, free), urgent);
+                        delivered = position;
+                    }
+                    None if ring.is_closed() => return Ok(()),
+                    None => {
+                        self.counters.overrun_samples.add(chunk.samples.len() as u64);
+                        held_notice = chunk.notice.take();
+                    }
+                }
+            }
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+
+    fn cut_at_limit(&self, chunk: &mut Chunk) {
+        if chunk.end() > self.limit_samples {
+            chunk.start = chunk.start.min(self.limit_samples);
+            chunk.samples.set_len((self.limit_samples - chunk.start) as usize);
+        }
+    }
+}
+
+fn next_free_chunk(ring: &mut RingEnd, may_wait: bool) -> Option<Chunk> {
+    loop {
+        match ring.take() {
+            None if may_wait && !ring.is_closed() => ring.wait(),
+            chunk => return chunk,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Running totals that any thread can read while the pipeline works.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use crate::response::{Event, SkipReason};
+
+#[derive(Debug, Default)]
+pub(crate) struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, count: u64) {
+        self.0.fetch_add(count, Ordering::Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// Every slot of the stream so far is processed, lost or skipped.
+#[derive(Debug, Default)]
+pub(crate) struct Counters {
+    /// In each channel, those that reached the demodulator.
+    pub samples: Counter,
+    pub processed_slots: Counter,
+    pub lost_slots: Counter,
+    /// In the order of [`SkipReason::ALL`].
+    pub skipped_slots: [Counter; SkipReason::ALL.len()],
+    pub responses: Counter,
+    pub collisions: Counter,
+    pub gaps: Counter,
+    pub lost_samples: Counter,
+    /// Those of the lost samples that were dropped because a stage was behind.
+    pub overrun_samples: Counter,
+    /// From reading a slot's last sample to having published it.
+    pub latency: LatencyHistogram,
+}
+
+impl Counters {
+    pub(super) fn count(&self, event: Event<'_>) {
+        match event {
+            Event::Slot { responses, .. } => {
+                self.processed_slots.add(1);
+                self.responses.add(responses.len() as u64);
+                self.collisions.add(responses.iter().filter(|response| response.collision).count() as u64);
+            }
+            Event::Gap(gap) => {
+                self.gaps.add(1);
+                self.lost_samples.add(gap.lost_samples);
+                self.lost_slots.add(gap.lost_slots);
+            }
+            Event::Skipped(skipped) => self.skipped_slots[skipped.reason as usize].add(1),
+            Event::Notice(_) => {}
+        }
+    }
+
+    pub fn all_skipped_slots(&self) -> u64 {
+        self.skipped_slots.iter().map(Counter::get).sum()
+    }
+}
+
+const BUCKETS_PER_OCTAVE: usize = 8;
+const BUCKETS: usize = 26 * BUCKETS_PER_OCTAVE;
+
+/// Buckets 9% wide, from a microsecond to a minute.
+#[derive(Debug)]
+pub(crate) struct LatencyHistogram([Counter; BUCKETS]);
+
+impl Default for LatencyHistogram {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| Counter::default()))
+    }
+}
+
+impl LatencyHistogram {
+    pub(super) fn record(&self, latency: Duration) {
+        let bucket = ((latency.as_secs_f32() * 1e6).log2() * BUCKETS_PER_OCTAVE as f32).ceil() as usize;
+        self.0[bucket.min(BUCKETS - 1)].add(1);
+    }
+
+    /// Each bucket's upper bound, and the count up to it.
+    pub fn cumulative(&self) -> impl Iterator<Item = (Duration, u64)> {
+        self.0.iter().enumerate().scan(0, |total, (bucket, count)| {
+            *total += count.get();
+            Some((Duration::from_secs_f64(1e-6 * (bucket as f64 / BUCKETS_PER_OCTAVE as f64).exp2()), *total))
+        })
+    }
+
+    /// The upper bound of the bucket that holds this quantile; none before the first slot.
+    pub fn quantile(&self, share: f64) -> Option<Duration> {
+        let total = self.0.iter().map(Counter::get).sum::<u64>();
+        let wanted = ((total as f64 * share).ceil() as u64).max(1);
+        self.cumulative().find(|&(_, count)| count >= wanted).map(|(bound, _)| bound)
+    }
+}

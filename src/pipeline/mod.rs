@@ -1,0 +1,22 @@
+//! The threads between a source and the outputs. `docs/architecture.md` has the picture.
+
+mod batch;
+mod capture;
+mod counters;
+mod demodulate;
+mod detect;
+mod publish;
+mod ring;
+mod source;
+pub(crate) mod sources;
+mod stop;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod threads;
+
+pub(crate) use counters::Counters;
+pub(crate) use source::{Chunk, Flow, Pace, Source, StreamInfo, Tap};
+pub(crate) use stop::Stop;
+pub(crate) use summary::Summary;
+pub(crate) use threads::Pipeline;

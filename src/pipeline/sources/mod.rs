@@ -1,0 +1,7 @@
+//! The sources, a file each.
+
+pub(crate) mod paced;
+#[cfg(feature = "soapy")]
+pub(crate) mod radio;
+pub(crate) mod recording;
+pub(crate) mod synthetic;

@@ -1,0 +1,5 @@
+//! Radios, through SoapySDR.
+
+mod receive;
+
+pub(crate) use receive::RadioReceiver;

@@ -1,0 +1,176 @@
+//! From a detection to the corrections and status for its station.
+
+use serde::{Deserialize, Serialize};
+
+use super::ResponseSettings;
+use crate::detect::Detection;
+use crate::waveform::{Cell, FrameGrid};
+
+/// What a station should do next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    /// Timing, frequency and power are all within tolerance.
+    Success,
+    /// Apply the corrections and range again.
+    Continue,
+    /// The station cannot reach the target power.
+    Abort,
+}
+
+impl Status {
+    /// The name in every output.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Success => "success",
+            Self::Continue => "continue",
+            Self::Abort => "abort",
+        }
+    }
+}
+
+/// The measurements of one station in one slot, and what it must change.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Response {
+    /// The ranging slot's number from 0, lost slots counted.
+    pub slot: u64,
+    /// The stream index of the slot's first sample.
+    pub sample: u64,
+    /// r, from 0.
+    pub subchannel: usize,
+    /// k, from 1.
+    pub code: usize,
+    /// The round-trip delay; positive when the station is late.
+    pub delay_samples: f32,
+    /// The same in microseconds.
+    pub delay_us: f32,
+    /// The one-way distance for that delay.
+    pub distance_m: f32,
+    /// The carrier offset in subcarrier spacings; positive when the station is high.
+    pub cfo: f32,
+    /// The same in hertz.
+    pub cfo_hz: f32,
+    /// The station's mean power on its subcarriers over the noise on one.
+    pub snr_db: f32,
+    /// The station's received power.
+    pub power_dbfs: f32,
+    /// To add to the station's transmit time: minus the delay.
+    pub timing_adjust_samples: f32,
+    /// To add to the station's frequency: minus the offset.
+    pub frequency_adjust_hz: f32,
+    /// To add to the station's power: the target minus the received power.
+    pub power_adjust_db: f32,
+    /// Whether the station is done.
+    pub status: Status,
+    /// Whether several stations seem to share the code. The status is then `Continue`.
+    pub collision: bool,
+}
+
+impl Response {
+    /// The measurements alone.
+    pub(crate) fn detection(&self) -> Detection {
+        let Self { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, .. } = *self;
+        Detection { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision }
+    }
+}
+
+/// Makes responses for one cell.
+#[derive(Clone, Debug)]
+pub(crate) struct Responder {
+    settings: ResponseSettings,
+    grid: FrameGrid,
+    microseconds_per_sample: f32,
+    metres_per_sample: f32,
+    subcarrier_spacing_hz: f32,
+}
+
+impl Responder {
+    pub fn new(cell: &Cell, settings: &ResponseSettings) -> Self {
+        Self {
+            settings: settings.clone(),
+            grid: cell.grid(),
+            microseconds_per_sample: (1e6 / cell.sample_rate_hz()) as f32,
+            metres_per_sample: cell.distance_m(1.0) as f32,
+            subcarrier_spacing_hz: cell.subcarrier_spacing_hz() as f32,
+        }
+    }
+
+    pub fn respond(&self, slot: u64, detection: &Detection) -> Response {
+        let power_adjust_db = self.settings.target_power_dbfs as f32 - detection.power_dbfs;
+        let cfo_hz = detection.cfo * self.subcarrier_spacing_hz;
+        Response {
+            slot,
+            sample: self.grid.slot_start(slot),
+            subchannel: detection.subchannel,
+            code: detection.code,
+            delay_samples: detection.delay_samples,
+            delay_us: detection.delay_samples * self.microseconds_per_sample,
+            distance_m: detection.delay_samples * self.metres_per_sample,
+            cfo: detection.cfo,
+            cfo_hz,
+            snr_db: detection.snr_db,
+            power_dbfs: detection.power_dbfs,
+            // Subtracting from zero never gives −0.
+            timing_adjust_samples: 0.0 - detection.delay_samples,
+            frequency_adjust_hz: 0.0 - cfo_hz,
+            power_adjust_db,
+            status: self.status(detection, power_adjust_db),
+            collision: detection.collision,
+        }
+    }
+
+    fn status(&self, detection: &Detection, power_adjust_db: f32) -> Status {
+        let within = |value: f32, limit: f64| value.abs() <= limit as f32;
+        let settings = &self.settings;
+        if detection.collision {
+            Status::Continue
+        } else if !within(power_adjust_db, settings.max_power_adjust_db) {
+            Status::Abort
+        } else if within(detection.delay_samples, settings.timing_tolerance_samples)
+            && within(detection.cfo, settings.cfo_tolerance)
+            && within(power_adjust_db, settings.power_tolerance_db)
+        {
+            Status::Success
+        } else {
+            Status::Continue
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Config;
+
+    const ALIGNED: Detection = Detection {
+        subchannel: 1,
+        code: 2,
+        delay_samples: 1.0,
+        cfo: 0.001,
+        snr_db: 20.0,
+        power_dbfs: -44.0,
+        collision: false,
+    };
+
+    #[test]
+    fn corrections_undo_what_was_measured() {
+        let detection = Detection { delay_samples: 204.0, cfo: 0.05, power_dbfs: -55.0, ..ALIGNED };
+        let response = Config::for_test(&[]).responder().respond(3, &detection);
+        assert_eq!((response.sample, response.timing_adjust_samples), (15_360, -204.0));
+        assert_eq!((response.frequency_adjust_hz, response.power_adjust_db), (-150.0, 10.0));
+        assert!((response.distance_m - 9954.0).abs() < 1.0 && (response.delay_us - 66.406).abs() < 1e-3);
+    }
+
+    #[test]
+    fn success_needs_every_tolerance_and_no_collision() {
+        let responder = Config::for_test(&[]).responder();
+        let status = |detection| responder.respond(0, &detection).status;
+        assert_eq!(status(ALIGNED), Status::Success);
+        assert_eq!(status(Detection { delay_samples: -9.0, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { cfo: -0.03, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { power_dbfs: -40.0, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { collision: true, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { power_dbfs: -120.0, ..ALIGNED }), Status::Abort);
+    }
+}

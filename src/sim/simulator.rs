@@ -1,0 +1,121 @@
+//! A stream of simulated frames.
+
+use num_complex::Complex32;
+use rand::{RngExt, SeedableRng};
+
+use super::channel::Channel;
+use super::front_end::FrontEnd;
+use super::transmitter::Transmitter;
+use super::{Random, Scenario, SentStation, SentStationSpec, amplitude, turn};
+use crate::waveform::Cell;
+
+/// The samples from the end of one ranging slot to the end of the next, and who sent in that slot.
+#[derive(Clone, Debug, Default)]
+pub struct Frame {
+    pub(crate) start: u64,
+    pub(crate) antennas: Vec<Vec<Complex32>>,
+    pub(crate) truth: Vec<SentStation>,
+}
+
+impl Frame {
+    /// What one antenna received. The ranging slot is at the end.
+    ///
+    /// # Panics
+    /// If `antenna` is not under `sim.antennas`.
+    pub fn samples(&self, antenna: usize) -> &[Complex32] {
+        &self.antennas[antenna]
+    }
+
+    /// The stations in the slot.
+    pub fn truth(&self) -> &[SentStation] {
+        &self.truth
+    }
+}
+
+/// Makes the cell that a configuration's `[sim]` section describes. The same seed gives the same samples.
+#[derive(Clone)]
+pub struct Simulator {
+    cell: Cell,
+    scenario: Scenario,
+    random: Random,
+    channel: Channel,
+    transmitter: Transmitter,
+    front_ends: Vec<FrontEnd>,
+    next_slot: u64,
+    /// For each antenna, what late stations sent past the end of the last frame.
+    tails: Vec<Vec<Complex32>>,
+    frame: Frame,
+}
+
+impl Simulator {
+    pub(crate) fn of(cell: &Cell, scenario: &Scenario) -> Self {
+        let channel = Channel::new(cell, scenario);
+        let tail = vec![Complex32::ZERO; cell.block_samples() + channel.length_samples() as usize + 2];
+        Self {
+            cell: cell.clone(),
+            scenario: scenario.clone(),
+            random: Random::seed_from_u64(scenario.seed),
+            channel,
+            transmitter: Transmitter::new(cell, scenario.clock_offset_ppm),
+            front_ends: (0..scenario.antennas).map(|antenna| FrontEnd::new(cell, scenario, antenna)).collect(),
+            next_slot: 0,
+            tails: vec![tail; scenario.antennas],
+            frame: Frame { antennas: vec![Vec::new(); scenario.antennas], ..Frame::default() },
+        }
+    }
+
+    /// The next frame, with stations as the configuration has them.
+    pub fn next_frame(&mut self) -> &Frame {
+        let stations = self.scenario.draw_stations(&self.cell, &mut self.random);
+        self.next_frame_with(&stations)
+    }
+
+    /// The next frame, with these stations.
+    pub(crate) fn next_frame_with(&mut self, stations: &[SentStationSpec]) -> &Frame {
+        let start = self.frame.start + self.frame.antennas[0].len() as u64;
+        let slot_start = (self.cell.grid().slot_start(self.next_slot) - start) as usize;
+        let length = slot_start + self.cell.slot_samples();
+        self.frame.start = start;
+        for (samples, tail) in self.frame.antennas.iter_mut().zip(&self.tails) {
+            samples.clone_from(tail);
+            samples.resize(length + tail.len(), Complex32::ZERO);
+        }
+        self.frame.truth.clear();
+        for station in stations {
+            self.add_station(station, slot_start);
+        }
+        if let Some(snr_db) = self.scenario.data_snr_db {
+            let level = amplitude(self.scenario.noise_dbfs + snr_db);
+            let gains: Vec<_> = self.tails.iter().map(|_| turn(self.random.random()) * level).collect();
+            self.transmitter.add_data_users(&gains, slot_start, &mut self.frame.antennas, &mut self.random);
+        }
+        for ((samples, tail), front_end) in
+            self.frame.antennas.iter_mut().zip(&mut self.tails).zip(&mut self.front_ends)
+        {
+            tail.copy_from_slice(&samples[length..]);
+            samples.truncate(length);
+            front_end.apply(start, samples, &mut self.random);
+        }
+        self.next_slot += 1;
+        &self.frame
+    }
+
+    /// The frame last made.
+    pub(crate) fn frame(&self) -> &Frame {
+        &self.frame
+    }
+
+    fn add_station(&mut self, station: &SentStationSpec, slot_start: usize) {
+        let mut power = 0.0;
+        for samples in &mut self.frame.antennas {
+            let mut paths = self.channel.draw(&mut self.random);
+            for path in &mut paths {
+                path.gain *= amplitude(self.scenario.noise_dbfs + station.snr_db);
+            }
+            power += self.transmitter.add_station(station, &paths, slot_start, samples);
+        }
+        let SentStationSpec { subchannel, code, delay_samples, cfo, .. } = *station;
+        let snr_db = 10.0 * (power / self.scenario.antennas as f64).log10() - self.scenario.noise_dbfs;
+        self.frame.truth.push(SentStation { slot: self.next_slot, subchannel, code, delay_samples, cfo, snr_db });
+    }
+}
