@@ -58,7 +58,7 @@ kernel! {
     fn decompose<const CAP: usize>(blocks: Blocks<CAP>, matrix: &Matrix<CAP>) -> Eigen<CAP> {
         let size = blocks.count();
         let trace = blocks.trace(matrix).max(1e-30);
-        let (mut work, mut vectors) = (zero_matrix(), zero_matrix());
+        let (mut work, mut vectors) = (zero_matrix::<CAP>(), zero_matrix::<CAP>());
         blocks.accumulate(&mut work, trace.recip(), matrix);
         for n in 0..size {
             vectors[n][n] = Lanes::ONE;

@@ -3,6 +3,9 @@
 //! The steps work on eight subchannels at once (see [`crate::lanes`]). [`textbook`] is the same published
 //! receiver in plain matrix algebra, and the oracle for them.
 
+// Matrix code keeps its indices: it reads like the formulas, and the bounds are known when it is compiled.
+#![allow(clippy::needless_range_loop)]
+
 mod basis;
 mod covariance;
 mod delay_profile;

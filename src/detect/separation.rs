@@ -23,7 +23,7 @@ impl<const CAP: usize> Separation<CAP> {
     #[inline(always)]
     pub fn of(blocks: Blocks<CAP>, candidates: &Candidates<CAP>) -> Self {
         let (size, codes) = (blocks.count(), blocks.codes());
-        let (mut steering, mut gram) = (zero_matrix(), zero_matrix());
+        let (mut steering, mut gram) = (zero_matrix::<CAP>(), zero_matrix::<CAP>());
         for code in 0..codes {
             steering[code] = blocks.steering(candidates.phase_steps[code]);
             for n in 0..size {

@@ -107,7 +107,8 @@ impl Recording {
             match self.input.read(&mut bytes[filled..]) {
                 Ok(0) if self.file_sample == 0 => return Err(self.invalid("empty: it holds no samples".to_owned())),
                 Ok(0) if filled > 0 => {
-                    break tracing::warn!("{} is truncated: it ends {filled} bytes into a sample", self.name);
+                    tracing::warn!("{} is truncated: it ends {filled} bytes into a sample", self.name);
+                    break;
                 }
                 Ok(0) => break,
                 Ok(count) => filled += count,

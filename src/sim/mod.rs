@@ -20,7 +20,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 /// Seeded, and the same on every platform and version.
-type Random = rand_xoshiro::Xoshiro256PlusPlus;
+pub(crate) type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Circular Gaussian noise of power 1.
 fn gaussian(random: &mut Random) -> Complex32 {

@@ -224,7 +224,7 @@ impl Scenario {
         stations
     }
 
-    fn draw_station(&self, cell: &Cell, subchannel: usize, code: usize, random: &mut Random) -> SentStationSpec {
+    pub fn draw_station(&self, cell: &Cell, subchannel: usize, code: usize, random: &mut Random) -> SentStationSpec {
         let [low, high] = self.delay_samples.map_or([0.0, cell.spec().max_delay_samples as f64], Span::ends);
         let delay_samples = if self.fractional_delays || low.ceil() > high.floor() {
             random.random_range(low..=high)

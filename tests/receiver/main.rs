@@ -1,0 +1,8 @@
+//! The program as a user runs it: replay, bad input, signals and the figures.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod figures;
+mod independent;
+mod input;
+mod shutdown;
