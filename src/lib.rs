@@ -32,6 +32,7 @@ mod radio;
 mod receiver;
 mod response;
 mod sim;
+mod station;
 mod waveform;
 
 pub use config::{Config, ConfigError};
@@ -40,4 +41,5 @@ pub use num_complex::Complex32;
 pub use receiver::Receiver;
 pub use response::{Response, Status};
 pub use sim::{Frame, SentStation, Simulator};
-pub use waveform::{Cell, Demodulator, Slot, UnusableSlot};
+pub use station::{Burst, Correction, Failure, Feed, FeedError, Station, StationCounts, StationState, Verdict};
+pub use waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot, UnusableSlot};

@@ -15,6 +15,7 @@ pub(crate) use radio::RadioSettings;
 use crate::detect::{Detector, DetectorSettings};
 use crate::response::{Responder, ResponseSettings};
 use crate::sim::Scenario;
+use crate::station::StationSettings;
 use crate::waveform::{Cell, RuleError, WaveformSpec};
 
 /// Why a configuration was refused. The message names the key or file, and the rule.
@@ -38,6 +39,8 @@ struct Sections {
     #[serde(default)]
     radio: RadioSettings,
     #[serde(default)]
+    station: StationSettings,
+    #[serde(default)]
     sim: Scenario,
 }
 
@@ -48,6 +51,7 @@ pub struct Config {
     pub(crate) detector: DetectorSettings,
     pub(crate) response: ResponseSettings,
     pub(crate) radio: RadioSettings,
+    pub(crate) station: StationSettings,
     pub(crate) sim: Scenario,
 }
 
@@ -65,13 +69,14 @@ impl Config {
     }
 
     fn check(sections: Sections) -> Result<Self, ConfigError> {
-        let Sections { waveform, detector, response, radio, sim } = sections;
+        let Sections { waveform, detector, response, radio, station, sim } = sections;
         let cell = Cell::new(waveform)?;
         detector.check()?;
         response.check()?;
         radio.check(&cell)?;
+        station.check(&cell)?;
         sim.check(&cell)?;
-        Ok(Self { cell, detector, response, radio, sim })
+        Ok(Self { cell, detector, response, radio, station, sim })
     }
 
     /// The waveform.
@@ -93,8 +98,8 @@ impl Config {
 
     /// Every key with its value, in a form that loads again.
     pub(crate) fn to_toml(&self) -> Result<String, toml::ser::Error> {
-        let Self { cell, detector, response, radio, sim } = self.clone();
-        toml::to_string(&Sections { waveform: cell.spec().clone(), detector, response, radio, sim })
+        let Self { cell, detector, response, radio, station, sim } = self.clone();
+        toml::to_string(&Sections { waveform: cell.spec().clone(), detector, response, radio, station, sim })
     }
 
     /// What a recording keeps so that it replays with no flags; see [`Layers::add_stored`].

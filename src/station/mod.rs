@@ -1,0 +1,15 @@
+//! The other end of the link: a station that locks to the beacon and ranges until it is aligned.
+//! `docs/stations.md` describes the procedure.
+
+mod feed;
+mod outcome;
+mod procedure;
+mod settings;
+mod terminal;
+#[cfg(test)]
+mod tests;
+
+pub use feed::{Feed, FeedError};
+pub use outcome::{Correction, Failure, StationCounts, StationState, Verdict};
+pub(crate) use settings::StationSettings;
+pub use terminal::{Burst, Station};
