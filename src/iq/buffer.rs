@@ -2,6 +2,8 @@
 
 use num_complex::{Complex, Complex32};
 
+use super::format::Component;
+use super::{Encoding, SampleFormat};
 use crate::lanes::kernel;
 
 /// The room in a [`SampleBuffer`].
@@ -62,6 +64,40 @@ impl SampleBuffer {
         match &mut self.storage {
             Storage::I16 { values, .. } => bytemuck::cast_slice_mut(values),
             Storage::F32(values) => bytemuck::cast_slice_mut(values),
+        }
+    }
+
+    /// The filled part, in the machine's byte order.
+    pub fn bytes(&self) -> &[u8] {
+        let values = self.length * self.channels;
+        match &self.storage {
+            Storage::I16 { values: all, .. } => bytemuck::cast_slice(&all[..values]),
+            Storage::F32(all) => bytemuck::cast_slice(&all[..values]),
+        }
+    }
+
+    /// How [`Self::bytes`] are to be read.
+    pub fn encoding(&self) -> Encoding {
+        let (component, full_scale) = match self.storage {
+            Storage::I16 { scale, .. } => (Component::I16, scale.recip()),
+            Storage::F32(_) => (Component::F32, 1.0),
+        };
+        Encoding { format: SampleFormat::native(component), full_scale, channels: self.channels }
+    }
+
+    pub(super) fn fill_with_zeros(&mut self, length: usize) {
+        self.set_len(length);
+        let bytes = self.bytes().len();
+        self.bytes_mut()[..bytes].fill(0);
+    }
+
+    pub(super) fn swap_iq(&mut self) {
+        fn swap<T>(values: &mut [Complex<T>]) {
+            values.iter_mut().for_each(|value| std::mem::swap(&mut value.re, &mut value.im));
+        }
+        match &mut self.storage {
+            Storage::I16 { values, .. } => swap(&mut values[..self.length * self.channels]),
+            Storage::F32(values) => swap(&mut values[..self.length * self.channels]),
         }
     }
 

@@ -1,15 +1,24 @@
-//! Sample formats and recording containers, read and written.
+//! Sample formats and recording containers, read and written. `docs/recordings.md` lists them.
 
+mod archive;
 mod buffer;
+mod contents;
+mod error;
 mod format;
+mod input;
+mod likeness;
+mod names;
+mod open;
 mod reader;
+mod sdriq;
 mod sigmf;
 mod text;
-mod writer;
+mod wav;
 
 pub(crate) use buffer::{SampleBuffer, Storage};
+pub(crate) use contents::{Description, ReadOptions};
+pub(crate) use error::IqError;
 pub(crate) use format::SampleFormat;
-pub(crate) use reader::{IqError, Recording};
-pub(crate) use sigmf::sibling;
+pub(crate) use reader::Recording;
+pub(crate) use sigmf::{Encoding, Place, SigmfWriter, sibling};
 pub(crate) use text::decode_text;
-pub(crate) use writer::SigmfWriter;

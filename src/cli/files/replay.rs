@@ -6,7 +6,7 @@ use crate::cli::config_args::ConfigArgs;
 use crate::cli::receive::{ReceiveArgs, Reception};
 use crate::cli::{UsageError, values};
 use crate::config::Layers;
-use crate::iq::{IqError, Recording, SampleFormat};
+use crate::iq::{ReadOptions, Recording, SampleFormat};
 use crate::pipeline::sources::paced::Paced;
 
 /// Receive from a recording or a pipe
@@ -33,16 +33,16 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
-    let recording = Recording::open(&args.file, args.sample_format).map_err(|error| match error {
-        IqError::Ambiguous { .. } => anyhow::Error::new(UsageError(error.to_string())),
-        _ => error.into(),
-    })?;
+    let recording = Recording::open(&args.file, &ReadOptions { format: args.sample_format, ..ReadOptions::default() })
+        .map_err(
+            |error| if error.is_ambiguous() { anyhow::Error::new(UsageError(error.to_string())) } else { error.into() },
+        )?;
     let mut layers = Layers::new();
-    recording.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
+    recording.description.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
     let config = args.config.over(layers)?.build()?;
     let cell_rate_hz = config.cell().sample_rate_hz();
     if let Some(rate_hz) =
-        args.sample_rate.or(recording.sample_rate_hz).filter(|hz| (hz / cell_rate_hz - 1.0).abs() > 1e-7)
+        args.sample_rate.or(recording.description.sample_rate_hz).filter(|hz| (hz / cell_rate_hz - 1.0).abs() > 1e-7)
     {
         let advice = format!(
             "the recording is at {rate_hz} Hz and the cell at {cell_rate_hz} Hz; choose its cell with --config"

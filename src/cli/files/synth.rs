@@ -9,7 +9,7 @@ use anyhow::Context;
 use crate::Simulator;
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::{UsageError, progress, say, values};
-use crate::iq::{SampleFormat, SigmfWriter, sibling};
+use crate::iq::{Description, Encoding, Place, SampleFormat, SigmfWriter, sibling};
 use crate::pipeline::Stop;
 
 /// Write a simulated cell as a SigMF recording, with its truth and its configuration
@@ -38,21 +38,23 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = paths.iter().find(|path| path.exists() && !args.force) {
         return Err(UsageError(format!("{} exists; give --force to overwrite it", path.display())).into());
     }
-    let [metadata, data, truth] =
-        paths.each_ref().map(|path| File::create(path).with_context(|| format!("cannot write {}", path.display())));
-    let mut truth = BufWriter::new(truth?);
-    let mut writer = SigmfWriter::new(
-        (metadata?, data?),
-        args.sample_format,
-        config.sim.antennas,
-        cell.sample_rate_hz(),
-        config.to_stored(),
-    )?;
+    let unwritable = |path: &PathBuf| format!("cannot write {}", path.display());
+    let mut truth = BufWriter::new(File::create(&paths[2]).with_context(|| unwritable(&paths[2]))?);
+    let format = args.sample_format;
+    let encoding = Encoding { format, full_scale: format.full_scale(), channels: config.sim.antennas };
+    let description = Description {
+        sample_rate_hz: Some(cell.sample_rate_hz()),
+        config: Some(config.to_stored()),
+        ..Description::default()
+    };
+    let mut writer = SigmfWriter::create(&args.out, encoding, description).with_context(|| unwritable(&paths[0]))?;
     let frames = ((args.duration * cell.sample_rate_hz() / cell.frame_samples() as f64).round() as u64).max(1);
     let (mut simulator, stop) = (Simulator::new(&config), Stop::on_signals()?);
     for _ in progress::bar(frames).wrap_iter(0..frames).take_while(|_| !stop.is_requested()) {
         let frame = simulator.next_frame();
-        writer.write(&frame.antennas).with_context(|| format!("cannot write {}", paths[1].display()))?;
+        writer
+            .write(&Place { stream_index: frame.start, ..Place::default() }, &frame.antennas)
+            .with_context(|| format!("cannot write {}", paths[1].display()))?;
         for station in frame.truth() {
             writeln!(truth, "{}", serde_json::to_string(station)?)?;
         }

@@ -1,0 +1,11 @@
+//! SigMF: JSON metadata beside a file of samples.
+
+mod captures;
+mod metadata;
+mod pair;
+mod writer;
+
+pub(super) use metadata::{MAX_METADATA_BYTES, Metadata, read_metadata_bytes};
+pub(crate) use pair::sibling;
+pub(super) use pair::{METADATA_ENDING, find_metadata, open_pair};
+pub(crate) use writer::{Encoding, Place, SigmfWriter};
