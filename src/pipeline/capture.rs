@@ -27,8 +27,11 @@ impl Capture {
         loop {
             (chunk.start, chunk.is_timed, chunk.notice) = (position, true, None);
             chunk.samples.set_len(0);
+            let stale = chunk.read_at;
             let flow = if self.stop.is_requested() { Flow::End } else { source.read(&mut chunk)? };
-            chunk.read_at = Instant::now();
+            if chunk.read_at == stale {
+                chunk.read_at = Instant::now();
+            }
             ensure!(chunk.start >= position, "the source went back from sample {position} to {}", chunk.start);
             self.cut_at_limit(&mut chunk);
             position = chunk.end();

@@ -37,7 +37,7 @@ pub(crate) struct Chunk {
     pub is_timed: bool,
     /// Published ahead of the samples.
     pub notice: Option<Notice>,
-    /// When the source returned it.
+    /// When the source returned it, unless the source sets an earlier time itself.
     pub read_at: Instant,
 }
 
