@@ -69,6 +69,27 @@ impl<const CAP: usize> Blocks<CAP> {
         steering
     }
 
+    /// The derivative of a steering vector by its phase step.
+    #[inline(always)]
+    pub fn derivative(self, steering: &Vector<CAP>) -> Vector<CAP> {
+        let mut derivative = [Lanes::ZERO; CAP];
+        for pair in 0..self.count() / 2 {
+            derivative[2 * pair] = steering[2 * pair + 1] * -self.distance(pair);
+            derivative[2 * pair + 1] = steering[2 * pair] * self.distance(pair);
+        }
+        derivative
+    }
+
+    /// The trace of aᵀ·b.
+    #[inline(always)]
+    pub fn inner(self, a: &Matrix<CAP>, b: &Matrix<CAP>) -> Lanes {
+        let mut sum = Lanes::ZERO;
+        for row in 0..self.count() {
+            sum += self.dot(&a[row], &b[row]);
+        }
+        sum
+    }
+
     #[inline(always)]
     pub fn dot(self, a: &Vector<CAP>, b: &Vector<CAP>) -> Lanes {
         let mut sum = a[0] * b[0];

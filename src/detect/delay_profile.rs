@@ -28,7 +28,8 @@ pub(super) struct Pair {
 #[derive(Clone, Debug)]
 pub(super) struct DelayProfile {
     transform: InverseDft,
-    positions: usize,
+    /// V.
+    pub positions: usize,
     /// Ŝ by antenna, position and subband: the input.
     pub separated: Vec<ComplexLanes>,
     /// ŝ by antenna, position and tap.
@@ -36,6 +37,7 @@ pub(super) struct DelayProfile {
     /// |ŝ|² summed over antennas and positions.
     pub powers: Vec<Lanes>,
     pub pairs: Vec<Pair>,
+    weighted: Vec<ComplexLanes>,
 }
 
 impl DelayProfile {
@@ -53,9 +55,24 @@ impl DelayProfile {
             positions,
             separated: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
             taps: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
+            weighted: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
             powers: vec![Lanes::ZERO; subbands],
             pairs: (0..positions).flat_map(|a| (a + 1..positions).map(move |b| (a, b))).map(pair).collect(),
         }
+    }
+
+    /// The tap powers with each subcarrier first multiplied by its entry in `factors`. Overwrites `taps`.
+    #[inline(always)]
+    pub fn weighted_powers(&mut self, factors: &[ComplexLanes], powers: &mut [Lanes]) {
+        for (weighted, separated) in
+            self.weighted.chunks_exact_mut(factors.len()).zip(self.separated.chunks_exact(factors.len()))
+        {
+            for ((weighted, &value), &factor) in weighted.iter_mut().zip(separated).zip(factors) {
+                *weighted = value * factor;
+            }
+        }
+        self.transform.process(&self.weighted, &mut self.taps);
+        sum_powers(&self.taps, powers);
     }
 
     /// Brings everything else up to date with `separated`.
@@ -63,12 +80,7 @@ impl DelayProfile {
     pub fn update(&mut self) {
         let subbands = self.powers.len();
         self.transform.process(&self.separated, &mut self.taps);
-        self.powers.fill(Lanes::ZERO);
-        for taps in self.taps.chunks_exact(subbands) {
-            for (power, tap) in self.powers.iter_mut().zip(taps) {
-                *power += tap.power();
-            }
-        }
+        sum_powers(&self.taps, &mut self.powers);
         for pair in &mut self.pairs {
             pair.products.fill(ComplexLanes::ZERO);
             for antenna in self.taps.chunks_exact(subbands * self.positions) {
@@ -77,6 +89,19 @@ impl DelayProfile {
                     *product += first.mul_conj(second) * untwist;
                 }
             }
+        }
+    }
+}
+
+#[inline(always)]
+fn sum_powers(taps: &[ComplexLanes], powers: &mut [Lanes]) {
+    let (first, rest) = taps.split_at(powers.len());
+    for (power, tap) in powers.iter_mut().zip(first) {
+        *power = tap.power();
+    }
+    for taps in rest.chunks_exact(powers.len()) {
+        for (power, tap) in powers.iter_mut().zip(taps) {
+            *power += tap.power();
         }
     }
 }

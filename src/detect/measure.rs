@@ -45,7 +45,7 @@ kernel! {
         let separation = Separation::of(blocks, candidates);
         let mut codes = [CodeLanes::default(); CAP];
         for code in (0..blocks.codes()).filter(|&code| candidates.active[code].any()) {
-            separation.separate(code, &observation.snapshots, &mut meter.profile.separated);
+            separation.separate(code, Lanes::ONE, &observation.snapshots, &mut meter.profile.separated);
             meter.profile.update();
             let output = separation.output_power(code, &observation.covariance);
             let snr = (output / noise_power - separation.noise_gains[code]).max(LEAST_SNR);

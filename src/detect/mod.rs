@@ -16,6 +16,7 @@ mod mdl;
 mod measure;
 mod music;
 mod published;
+mod robust;
 mod separation;
 mod settings;
 #[cfg(test)]
@@ -52,7 +53,11 @@ impl Detector {
         Self {
             cell: cell.clone(),
             antennas,
-            window_advance_samples: 0,
+            window_advance_samples: if settings.kind == DetectorKind::Robust {
+                robust::window_advance_samples(cell)
+            } else {
+                0
+            },
             method: build(cell, settings, antennas),
             detections: Vec::with_capacity(cell.stations_per_slot()),
         }
@@ -77,6 +82,7 @@ impl Detector {
 
 fn method<const CAP: usize>(cell: &Cell, settings: &DetectorSettings, antennas: usize) -> Box<dyn Method> {
     match settings.kind {
+        DetectorKind::Robust => Box::new(robust::Robust::<CAP>::new(cell, settings, antennas)),
         DetectorKind::Music => Box::new(published::Published::<CAP>::new(cell, settings, antennas)),
         DetectorKind::Energy => Box::new(energy::Energy::<CAP>::new(cell, settings, antennas)),
     }

@@ -54,6 +54,16 @@ impl<const CAP: usize> CfoSearch<CAP> {
         Candidates { active, phase_steps }
     }
 
+    /// The highest value of tᵀ·matrix·t on the grid.
+    #[inline(always)]
+    pub fn highest(&self, matrix: &Matrix<CAP>) -> Lanes {
+        let (polynomial, mut highest) = (Polynomial::of(self.blocks, matrix), Lanes::ZERO);
+        for harmonics in self.harmonics.iter().step_by(2) {
+            highest = highest.max(polynomial.on_grid(harmonics).value);
+        }
+        highest
+    }
+
     /// For each code, the phase step in its range where tᵀ·matrix·t is least, and that value.
     #[inline(always)]
     pub fn minima(&self, matrix: &Matrix<CAP>) -> (Vector<CAP>, Vector<CAP>) {

@@ -54,10 +54,32 @@ impl<const CAP: usize> Separation<CAP> {
         self.blocks.quadratic(covariance, &self.filters[code])
     }
 
-    /// Ŝ_k on each snapshot.
+    /// The projector onto what the active candidates leave, and its rank.
     #[inline(always)]
-    pub fn separate(&self, code: usize, snapshots: &[ComplexLanes], separated: &mut [ComplexLanes]) {
-        let filter = self.filters[code];
+    pub fn leftover(&self) -> (Matrix<CAP>, Lanes) {
+        let (size, mut once, mut twice) = (self.blocks.count(), zero_matrix::<CAP>(), zero_matrix::<CAP>());
+        for row in 0..size {
+            once[row][row] = Lanes::ONE;
+            for code in 0..self.blocks.codes() {
+                for column in 0..size {
+                    once[row][column] -= self.steering[code][row] * self.filters[code][column];
+                }
+            }
+        }
+        // Applied twice, it also nulls what the loading lets through of a strong station.
+        for row in 0..size {
+            twice[row] = self.blocks.apply(&once, &once[row]);
+        }
+        (twice, self.blocks.trace(&once).round())
+    }
+
+    /// Ŝ_k on each snapshot, multiplied by `gain`.
+    #[inline(always)]
+    pub fn separate(&self, code: usize, gain: Lanes, snapshots: &[ComplexLanes], separated: &mut [ComplexLanes]) {
+        let mut filter = self.filters[code];
+        for n in 0..self.blocks.count() {
+            filter[n] *= gain;
+        }
         for (snapshot, out) in snapshots.chunks_exact(self.blocks.count()).zip(separated) {
             let mut sum = snapshot[0].scale(filter[0]);
             for n in 1..self.blocks.count() {

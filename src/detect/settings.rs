@@ -12,11 +12,15 @@ pub(crate) struct DetectorSettings {
     pub timing: TimingKind,
     /// The chance that noise alone yields a station, for each subchannel and slot.
     pub false_alarm_rate: f64,
+    /// The Doppler shift, in subcarrier spacings, that a station can have without seeming to be two.
+    pub max_doppler: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum DetectorKind {
+    /// MDL and MUSIC, confirmed against a tracked noise floor, with first-path delays and collision flags
+    Robust,
     /// MDL and MUSIC exactly as published
     Music,
     /// Despread energy against a threshold: the paper's FLM baseline
@@ -26,6 +30,7 @@ pub(crate) enum DetectorKind {
 impl DetectorKind {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Robust => "robust",
             Self::Music => "music",
             Self::Energy => "energy",
         }
@@ -52,6 +57,7 @@ impl TimingKind {
 
 impl DetectorSettings {
     pub fn check(&self) -> Result<(), RuleError> {
-        require_within("detector.false_alarm_rate", self.false_alarm_rate, 1e-9..=0.2)
+        require_within("detector.false_alarm_rate", self.false_alarm_rate, 1e-9..=0.2)?;
+        require_within("detector.max_doppler", self.max_doppler, 0.0..=0.5)
     }
 }

@@ -1,7 +1,7 @@
 //! The detectors on simulated slots. Every test is seeded.
 
 use super::*;
-use crate::sim::{Score, run_trials};
+use crate::sim::{Score, Trials};
 use crate::{Config, Simulator};
 
 /// Cells unlike the paper's, as changes to it.
@@ -27,7 +27,8 @@ pub(super) fn config(cell: &str, settings: &str) -> Config {
 }
 
 pub(super) fn score(config: &Config, trials: u64) -> Score {
-    run_trials(config.cell(), &config.sim, std::slice::from_ref(&config.detector), trials, &|_| ())[0]
+    let detectors = std::slice::from_ref(&config.detector);
+    Trials { cell: config.cell(), detectors, count: trials, progress: &|_| () }.run(&config.sim)[0]
 }
 
 /// Asserts that `count` events in `trials` do not refute a probability of at most `limit`: a right
@@ -79,13 +80,13 @@ fn the_vector_code_agrees_with_the_textbook() {
 
 #[test]
 fn the_channel_estimate_is_the_channel() {
-    let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=11,gain_db=-6,phase_deg=90}]";
+    let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=0},{delay_samples=8,gain_db=0},{delay_samples=11,gain_db=-6,phase_deg=90}]";
     let config = config("", &format!("detector.kind=music {paths} {}", station(3, 2, 77.0, 0.0)));
     let station = &textbook::analyse(config.cell(), &first_slot(&config).1, 3).stations[0];
     let taps = &station.channel[0];
     assert_eq!(station.delay_samples, 77.0);
     assert!((taps[11] / taps[0] - num_complex::Complex64::new(0.0, 0.501)).norm() < 0.01);
-    assert!(taps[1..11].iter().all(|tap| tap.norm() < 0.01 * taps[0].norm()));
+    assert!([1, 2, 3, 5, 6, 7, 9, 10].iter().all(|&tap| taps[tap].norm() < 0.01 * taps[0].norm()));
 }
 
 fn station(subchannel: usize, code: usize, delay_samples: f64, cfo: f64) -> String {
@@ -96,9 +97,10 @@ fn station(subchannel: usize, code: usize, delay_samples: f64, cfo: f64) -> Stri
 
 #[test]
 fn every_cell_reaches_the_ends_of_its_delay_and_cfo_ranges() {
-    for (cell_settings, kind, timing) in
-        CELLS.iter().flat_map(|cell| [("music", "rc"), ("music", "ls")].map(|(kind, timing)| (cell, kind, timing)))
-    {
+    for (cell_settings, kind, timing) in CELLS.iter().flat_map(|cell| {
+        [("music", "rc"), ("music", "ls"), ("robust", "rc"), ("robust", "ls")]
+            .map(|(kind, timing)| (cell, kind, timing))
+    }) {
         let cell = config(cell_settings, "").cell().clone();
         let (last_subchannel, max_delay) = (cell.subchannels() - 1, cell.spec().max_delay_samples as f64);
         for (subchannel, code, delay, cfo_share) in [
@@ -107,9 +109,8 @@ fn every_cell_reaches_the_ends_of_its_delay_and_cfo_ranges() {
             (0, cell.codes(), max_delay, -0.98),
             (last_subchannel, cell.codes(), 0.0, 0.98),
         ] {
-            // Paths at both ends of the window leave the published estimators no tie.
-            let paths =
-                "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=6,gain_db=-3},{delay_samples=11,gain_db=-3}]";
+            // Paths all along the window leave the published estimators no tie.
+            let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=-3},{delay_samples=8,gain_db=-3},{delay_samples=11,gain_db=-3}]";
             let cfo = cfo_share * cell.max_cfo();
             let sent = station(subchannel, code, delay, cfo);
             let config =

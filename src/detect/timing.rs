@@ -66,9 +66,9 @@ pub(super) struct Timing {
 impl Timing {
     pub fn new(cell: &Cell, profile: &DelayProfile) -> Self {
         let axis = DelayAxis::new(cell);
-        let reach = axis.max_delay_samples + cell.spare_prefix_samples() as f32 + cell.spec().channel_taps as f32;
-        let first_period = -2 - (cell.spare_prefix_samples() as f32 / axis.period_samples).ceil() as i32;
-        let periods = first_period..=2 + (reach / axis.period_samples).ceil() as i32;
+        let periods_in = |samples: usize| (samples as f32 / axis.period_samples).ceil() as i32;
+        let first_period = -3 - periods_in(cell.spec().prefix_samples);
+        let periods = first_period..=2 + periods_in(2 * cell.spec().prefix_samples);
         let untwists = |period| {
             profile.pairs.iter().map(move |pair| Complex32::cis((-pair.radians_per_period * f64::from(period)) as f32))
         };
@@ -97,10 +97,10 @@ impl Timing {
     #[inline(always)]
     fn reduced_complexity(&mut self, profile: &DelayProfile) -> Lanes {
         let start_tap = strongest_window(&profile.powers, self.axis.window_taps, profile.powers.len());
-        self.sum_products(profile, start_tap, self.axis.window_taps);
+        self.sum_products(profile, start_tap, self.axis.window_taps, |_| Lanes::ONE);
         let start_samples = start_tap * self.axis.tap_samples;
         if !self.has_closed_form {
-            return self.best_period(start_samples, self.axis.searched(self.axis.period_samples), Lanes::ZERO);
+            return self.best_period(start_samples, self.axis.searched(self.axis.period_samples), 0.0);
         }
         let angle = self.window_products[0].im.atan2(self.window_products[0].re);
         let periods = (angle / profile.pairs[0].radians_per_period as f32).round();
@@ -110,14 +110,22 @@ impl Timing {
     }
 
     /// Fills `window_products` for the `length` taps from `start_tap`, which may run into the next period.
+    /// `weight` gives each tap's from its power.
     #[inline(always)]
-    pub fn sum_products(&mut self, profile: &DelayProfile, start_tap: Lanes, length: usize) {
+    pub fn sum_products(
+        &mut self,
+        profile: &DelayProfile,
+        start_tap: Lanes,
+        length: usize,
+        weight: impl Fn(Lanes) -> Lanes,
+    ) {
         let subbands = profile.powers.len();
         let end_tap = start_tap + length as f32;
         for (pair, sum) in profile.pairs.iter().zip(&mut self.window_products) {
             let (mut this_period, mut next_period) = (ComplexLanes::ZERO, ComplexLanes::ZERO);
             let mut tap = Lanes::splat(0.5);
-            for &product in &pair.products {
+            for (product, &power) in pair.products.iter().zip(&profile.powers) {
+                let product = product.scale(weight(power));
                 this_period += product.select(tap.gt(start_tap) & tap.lt(end_tap), ComplexLanes::ZERO);
                 next_period += product.select(tap.lt(end_tap - subbands as f32), ComplexLanes::ZERO);
                 tap += 1.0;
@@ -127,15 +135,16 @@ impl Timing {
     }
 
     /// Of the delays in `searched` that lie whole periods from `start_samples`, the one with the largest
-    /// Υ₂/2, less `outside_penalty` for those that are not within the cell.
+    /// Υ₂/2, less `penalty_per_sample` for each sample that it lies outside the cell, up to four periods.
     #[inline(always)]
-    pub fn best_period(&self, start_samples: Lanes, searched: Range<f32>, outside_penalty: Lanes) -> Lanes {
+    pub fn best_period(&self, start_samples: Lanes, searched: Range<f32>, penalty_per_sample: f32) -> Lanes {
         let axis = &self.axis;
-        let first = (searched.start / axis.period_samples).floor() as i32 - 1;
+        let first = (searched.start / axis.period_samples).floor() as i32 - 2;
         let (mut best_delay, mut best_metric) = (start_samples, Lanes::splat(f32::NEG_INFINITY));
         for period in first.max(self.first_period)..=(searched.end / axis.period_samples) as i32 {
             let delay = start_samples + period as f32 * axis.period_samples;
-            let mut metric = (delay.lt(-1.0) | delay.gt(axis.max_delay_samples + 2.0)).keep(-outside_penalty);
+            let outside_samples = (delay - delay.clamp(0.0, axis.max_delay_samples)).abs();
+            let mut metric = outside_samples.min(4.0 * axis.period_samples) * -penalty_per_sample;
             for (product, untwist) in self.window_products.iter().zip(self.untwists(period)) {
                 metric += product.dot(untwist.conj());
             }

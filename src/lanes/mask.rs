@@ -15,6 +15,7 @@ impl Mask {
     pub const ALL: Self = Self([-1; LANES]);
 
     /// True in the first `count` lanes.
+    #[inline(always)]
     pub fn first(count: usize) -> Self {
         Self(each_lane!(lane => -i32::from(lane < count)))
     }

@@ -132,6 +132,30 @@ impl Lanes {
         ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 
+    #[inline(always)]
+    pub fn largest(self) -> f32 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        let larger = |x: f32, y: f32| if x > y { x } else { y };
+        larger(larger(larger(a, e), larger(c, g)), larger(larger(b, f), larger(d, h)))
+    }
+
+    /// The median of the first `count` lanes.
+    #[inline(always)]
+    pub fn median_of_first(self, count: usize) -> f32 {
+        let mut under = Self::ZERO;
+        for &value in &self.0[..count] {
+            under += self.gt(value).keep(1.0);
+        }
+        let at_rank = |rank: usize| (Mask::first(count) & under.lt(rank as f32 + 0.5)).select(self, f32::MIN).largest();
+        0.5 * (at_rank((count - 1) / 2) + at_rank(count / 2))
+    }
+
+    /// The binary logarithm of a positive normal number, plus a constant, to about 0.04.
+    #[inline(always)]
+    pub fn rough_log2(self) -> Self {
+        Self(each_lane!(lane => self.0[lane].to_bits().cast_signed() as f32)) * (1.0 / (1 << 23) as f32)
+    }
+
     /// The natural logarithm of a positive normal number, to about 10⁻⁶.
     #[inline(always)]
     pub fn ln(self) -> Self {

@@ -1,5 +1,6 @@
 //! A cell simulated in the time domain, with its truth, and Monte Carlo scoring of detectors against it.
 
+mod background;
 mod bound;
 mod channel;
 mod front_end;
@@ -9,7 +10,7 @@ mod score;
 mod simulator;
 mod transmitter;
 
-pub(crate) use monte_carlo::run_trials;
+pub(crate) use monte_carlo::Trials;
 pub(crate) use scenario::{Scenario, SentStationSpec, Span};
 pub use score::SentStation;
 pub(crate) use score::{Score, share};

@@ -152,10 +152,6 @@ impl Score {
         share(self.wrong_sets, self.trials)
     }
 
-    pub fn found_rate(&self) -> f64 {
-        1.0 - share(self.missed, self.sent)
-    }
-
     pub fn ghosts_per_slot(&self) -> f64 {
         share(self.ghosts, self.slots)
     }

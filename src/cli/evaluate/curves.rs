@@ -2,7 +2,6 @@
 
 use std::io::{self, Write};
 
-use clap::ValueEnum;
 use serde::Serialize;
 
 use super::chart::{Curve, Panel, draw};
@@ -10,7 +9,7 @@ use super::{Args, figure, write_csv};
 use crate::Config;
 use crate::cli::progress;
 use crate::detect::{DetectorKind, DetectorSettings, TimingKind};
-use crate::sim::{Scenario, Span, run_trials};
+use crate::sim::{Scenario, Span, Trials};
 
 const SNRS_DB: [f64; 7] = [0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 18.0];
 /// Of the cell's CFO range: 0.05 and 0.075 in the paper's cell.
@@ -34,7 +33,7 @@ struct Row {
 
 pub(super) fn run(config: &Config, args: &Args) -> anyhow::Result<()> {
     let cell = config.cell();
-    let kinds = args.config.detector.as_ref().map_or(DetectorKind::value_variants(), std::slice::from_ref);
+    let kinds: Vec<_> = args.detectors(config).iter().map(|detector| detector.kind).collect();
     let with_timings =
         |&kind| [TimingKind::Rc, TimingKind::Ls].map(|timing| DetectorSettings { kind, timing, ..config.detector });
     let detectors: Vec<_> = kinds.iter().flat_map(with_timings).collect();
@@ -56,7 +55,9 @@ pub(super) fn run(config: &Config, args: &Args) -> anyhow::Result<()> {
                 snr_db: Span::Exactly(snr_db),
                 ..config.sim.clone()
             };
-            let scores = run_trials(cell, &scenario, &detectors, args.trials, &|trials| bar.inc(trials));
+            let scores =
+                Trials { cell, detectors: &detectors, count: args.trials, progress: &|trials| bar.inc(trials) }
+                    .run(&scenario);
             rows.extend(kinds.iter().zip(scores.as_chunks().0).map(|(kind, [rc, ls])| Row {
                 detector: kind.name(),
                 stations,
@@ -74,7 +75,7 @@ pub(super) fn run(config: &Config, args: &Args) -> anyhow::Result<()> {
     }
     drop(bar);
     write_csv(&args.out.join("curves.csv"), &rows)?;
-    draw_figures(&rows, kinds, args)?;
+    draw_figures(&rows, &kinds, args)?;
     Ok(print(&rows)?)
 }
 

@@ -1,39 +1,117 @@
 //! `rangerx evaluate`.
 
+mod cases;
 mod chart;
 mod curves;
+mod report;
+mod sweeps;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use clap::ValueEnum;
+use num_complex::Complex32;
 use serde::Serialize;
 
 use super::config_args::ConfigArgs;
-use super::say;
+use super::{UsageError, say};
+use crate::config::{Config, ConfigError, Layers};
+use crate::detect::{DetectorKind, DetectorSettings};
+use crate::iq::{ReadOptions, Recording, SampleFormat};
+
+/// The most of a capture that is held in memory: 128 MiB.
+const MAX_CAPTURE_SAMPLES: usize = 1 << 24;
 
 /// Measure the detectors by Monte Carlo simulation, and draw the paper's figures as CSV and SVG
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Examples:\n  rangerx evaluate\n  rangerx evaluate --trials 1000 --config cell-10mhz --out curves"
-)]
+#[command(after_help = "Examples:
+  rangerx evaluate
+  rangerx evaluate --study cases --trials 1000 --config cell-10mhz
+  rangerx evaluate --over capture.cu8 --set sim.snr_db=10")]
 pub(super) struct Args {
+    /// What to measure
+    #[arg(long, default_value = "curves")]
+    study: Study,
     /// The folder for the results; earlier results in it are replaced
     #[arg(long, value_name = "FOLDER", default_value = "evaluation")]
     out: PathBuf,
     /// Trials for each point; a trial is one subchannel in one slot
     #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u64).range(1..=100_000_000))]
     trials: u64,
+    /// Count the ghosts in this capture, read as if at the cell's rate, then score [sim] with it as the noise
+    #[arg(long, value_name = "FILE", conflicts_with = "study")]
+    over: Option<PathBuf>,
+    /// The format of that capture's samples, if it is raw, by its SigMF name
+    #[arg(long, value_name = "FORMAT", requires = "over")]
+    sample_format: Option<SampleFormat>,
     #[command(flatten)]
     config: ConfigArgs,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Study {
+    /// The paper's three figures against SNR
+    Curves,
+    /// Weak, strong and colliding stations, cables, spurs and noise alone
+    Cases,
+    /// Each shipped cell profile behind a radio's front end
+    Cells,
+    /// Each impairment of a front end, step by step
+    Impairments,
+    /// Detection against SNR with one, two and four antennas
+    Antennas,
+    /// The [sim] section as configured
+    Scenario,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let config = args.config.load()?;
     fs::create_dir_all(&args.out).with_context(|| format!("cannot make the folder {}", args.out.display()))?;
-    curves::run(&config, args)?;
+    match if args.over.is_some() { Study::Scenario } else { args.study } {
+        Study::Curves => curves::run(&config, args),
+        Study::Cases => cases::hard_cases(args),
+        Study::Cells => cases::shipped_cells(args),
+        Study::Impairments => sweeps::impairments(args),
+        Study::Antennas => sweeps::antennas(args),
+        Study::Scenario => cases::scenario(args),
+    }?;
     say(format_args!("results are in {}", args.out.display()));
     Ok(())
+}
+
+impl Args {
+    /// The configuration that the flags give, then `profile`, then `settings` split at spaces.
+    fn config_with(&self, profile: Option<&str>, settings: &str) -> Result<Config, ConfigError> {
+        let mut layers = self.config.over(Layers::new())?;
+        profile.into_iter().try_for_each(|profile| layers.add_profile(profile))?;
+        settings.split_whitespace().try_for_each(|setting| layers.add_setting(setting))?;
+        layers.build()
+    }
+
+    /// The one named by `--detector`, or all.
+    fn detectors(&self, config: &Config) -> Vec<DetectorSettings> {
+        let kinds = self.config.detector.as_ref().map_or(DetectorKind::value_variants(), std::slice::from_ref);
+        kinds.iter().map(|&kind| DetectorSettings { kind, ..config.detector }).collect()
+    }
+
+    /// The first channel of `--over`, with any gaps closed up.
+    fn read_capture(&self) -> anyhow::Result<Option<Vec<Complex32>>> {
+        let Some(path) = &self.over else { return Ok(None) };
+        let mut recording =
+            Recording::open(path, &ReadOptions { format: self.sample_format, ..ReadOptions::default() })?;
+        let (mut buffer, mut samples) = (recording.buffer(1 << 14), Vec::new());
+        while recording.read(&mut buffer).map(|_| buffer.len() > 0)? {
+            let filled = samples.len();
+            if filled >= MAX_CAPTURE_SAMPLES {
+                tracing::warn!("only the first {filled} samples of the capture are used");
+                break;
+            }
+            samples.resize(filled + buffer.len(), Complex32::ZERO);
+            buffer.convert(0, 0, &mut samples[filled..]);
+        }
+        Ok(Some(samples))
+    }
 }
 
 fn write_csv(path: &Path, rows: &[impl Serialize]) -> anyhow::Result<()> {

@@ -1,0 +1,89 @@
+//! Whether a source is more than one station.
+//!
+//! Two stations on one code differ in CFO, in delay or in both. That leaves power in three places that one
+//! station leaves to noise: between the subcarriers of a pair, in the gap of the delay profile, and along the
+//! derivative of the steering vector. Each is held against what noise, leakage and a lone station's own
+//! imperfections can put there.
+
+use std::f32::consts::TAU;
+
+use super::evidence::Evidence;
+use super::limits::Limits;
+use crate::detect::DetectorSettings;
+use crate::lanes::Lanes;
+use crate::waveform::Cell;
+
+/// The share of its power that a good transmitter and receiver scatter into each dimension: −27 dB.
+const DISTORTION: f32 = 0.002;
+
+/// What a lone station may leave, as shares of its power.
+#[derive(Clone, Debug)]
+pub(super) struct Tolerances {
+    /// Between the pairs, for a CFO of one radian a block: it spills each subcarrier into its partner.
+    spill: f32,
+    /// Between the pairs, from paths that lie between taps.
+    off_grid: f32,
+    /// The squared spread of its phase step, from Doppler.
+    doppler: f32,
+    /// The delays whose blocks fill the FFT windows.
+    covered_samples: [f32; 2],
+    fft_size: f32,
+}
+
+/// How far each test's power stands over its limit; over 1 is a collision.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Suspicion {
+    pub of_delays: Lanes,
+    pub of_cfos: Lanes,
+}
+
+/// One source's surroundings, in units of the noise.
+pub(super) struct Surroundings {
+    /// This slot's noise, or 1 if that is more.
+    pub noise: Lanes,
+    /// Leakage through its filter.
+    pub leak: Lanes,
+    /// Its phase step less its code's.
+    pub offset_radians: Lanes,
+    /// The power along its derivative, the leakage in that, and its own power there for a spread of one radian.
+    pub along_derivative: [Lanes; 3],
+}
+
+impl Tolerances {
+    pub fn new(cell: &Cell, settings: &DetectorSettings) -> Self {
+        let spec = cell.spec();
+        let radians_per_cfo = TAU * cell.block_samples() as f32 / cell.fft_size() as f32;
+        let offsets = &spec.subband_offsets;
+        let nearest = offsets.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1) as f32;
+        let radians_per_period = TAU * (offsets[offsets.len() - 1] - offsets[0]) as f32 / spec.spacing() as f32;
+        let advance = super::window_advance_samples(cell);
+        Self {
+            spill: 2.6 / (nearest * radians_per_cfo).powi(2),
+            off_grid: radians_per_period.powi(2) / (4 * spec.subbands) as f32,
+            doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2),
+            covered_samples: [-(advance as f32), (spec.prefix_samples - advance - spec.channel_taps) as f32],
+            fft_size: cell.fft_size() as f32,
+        }
+    }
+
+    /// The samples of each FFT window that a station at this delay fills with another block.
+    #[inline(always)]
+    pub fn uncovered_samples(&self, delay_samples: Lanes) -> Lanes {
+        (delay_samples - delay_samples.clamp(self.covered_samples[0], self.covered_samples[1])).abs()
+    }
+
+    #[inline(always)]
+    pub fn suspicion(&self, limits: &Limits, evidence: &Evidence, around: &Surroundings) -> Suspicion {
+        let Evidence { arrival, signal, lost_share, .. } = *evidence;
+        let scattered = signal * (self.uncovered_samples(arrival.delay_samples) * (8.0 / self.fft_size) + DISTORTION);
+        // What a few lost subcarriers leave varies as one term does, not as a mean of many.
+        let unavoidable = scattered + signal * lost_share * 6.0;
+        let between_pairs = signal * (around.offset_radians.squared() * self.spill + self.off_grid);
+        let of_pairs =
+            arrival.incoherent / (around.noise * limits.pair_mismatch + around.leak + unavoidable + between_pairs);
+        let of_gap = arrival.gap / ((around.noise + around.leak) * limits.gap_power + unavoidable);
+        let [power, leak, own] = around.along_derivative;
+        let of_cfos = power / (around.noise * limits.cfo_spread + leak + own * self.doppler + scattered);
+        Suspicion { of_delays: of_pairs.max(of_gap), of_cfos }
+    }
+}
