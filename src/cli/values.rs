@@ -19,6 +19,44 @@ pub(super) fn hertz(text: &str) -> Result<f64, String> {
         .ok_or_else(|| "write it as 11200000, 11.2e6, 11.2M or 2.4GHz".to_owned())
 }
 
+/// A sample rate: as [`hertz`], and above zero.
+pub(super) fn rate(text: &str) -> Result<f64, String> {
+    hertz(text).and_then(|hz| if hz > 0.0 { Ok(hz) } else { Err("a rate must be above 0".to_owned()) })
+}
+
+/// The stored value that stands for 1.
+pub(super) fn full_scale(text: &str) -> Result<f32, String> {
+    text.parse()
+        .ok()
+        .filter(|value| (1e-9..=1e12).contains(value))
+        .ok_or_else(|| "give a number such as 2048".to_owned())
+}
+
+/// A distance into a recording.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Offset {
+    Samples(u64),
+    Seconds(f64),
+}
+
+impl Offset {
+    pub fn samples(self, rate_hz: f64) -> u64 {
+        match self {
+            Self::Samples(samples) => samples,
+            Self::Seconds(seconds) => (seconds * rate_hz).round() as u64,
+        }
+    }
+}
+
+/// Whole samples, or a time with its unit: `12345`, `0.5s`, `20ms` or `150us`.
+pub(super) fn offset(text: &str) -> Result<Offset, String> {
+    let in_unit = |(unit, seconds): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
+    let seconds = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("µs", 1e-6)].into_iter().find_map(in_unit);
+    let time = seconds.filter(|seconds| (0.0..=1e9).contains(seconds)).map(Offset::Seconds);
+    time.or(text.parse().ok().map(Offset::Samples))
+        .ok_or_else(|| "give whole samples, as in 12345, or a time with its unit, as in 0.5s or 20ms".to_owned())
+}
+
 /// A positive time in seconds.
 pub(super) fn seconds(text: &str) -> Result<f64, String> {
     text.parse()
@@ -40,6 +78,16 @@ mod tests {
         }
         for text in ["", "M", "11,2M", "11.2m", "nan", "inf", "1e999", "é"] {
             assert!(hertz(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_offset_is_samples_unless_it_has_a_unit() {
+        for text in ["2000", "0.002s", "2ms", "2 ms", "2000us"] {
+            assert_eq!(offset(text).map(|offset| offset.samples(1e6)), Ok(2000), "{text}");
+        }
+        for text in ["", "0.5", "-1", "-1s", "nans", "2m"] {
+            assert!(offset(text).is_err(), "{text}");
         }
     }
 

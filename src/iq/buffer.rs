@@ -17,6 +17,10 @@ pub(crate) enum Storage {
     F32(Vec<Complex32>),
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the chunk is not this source's")]
+pub(crate) struct NotFloats;
+
 /// A buffer of fixed capacity. Channels are interleaved sample by sample.
 #[derive(Clone, Debug)]
 pub(crate) struct SampleBuffer {
@@ -83,6 +87,25 @@ impl SampleBuffer {
             Storage::F32(_) => (Component::F32, 1.0),
         };
         Encoding { format: SampleFormat::native(component), full_scale, channels: self.channels }
+    }
+
+    /// Makes a buffer of floats `length` samples long, and returns them for filling.
+    pub fn fill_floats(&mut self, length: usize) -> Result<&mut [Complex32], NotFloats> {
+        self.set_len(length);
+        match &mut self.storage {
+            Storage::F32(values) => Ok(&mut values[..length * self.channels]),
+            Storage::I16 { .. } => Err(NotFloats),
+        }
+    }
+
+    /// Fills `out` from all channels, still interleaved, with full scale as 1.
+    pub fn convert_all(&self, out: &mut [Complex32]) {
+        match &self.storage {
+            Storage::F32(values) => out.copy_from_slice(&values[..out.len()]),
+            Storage::I16 { values, scale } => {
+                widen(bytemuck::cast_slice(values), *scale, bytemuck::cast_slice_mut(out))
+            }
+        }
     }
 
     pub(super) fn fill_with_zeros(&mut self, length: usize) {

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 enum Origin {
     File(File),
@@ -12,6 +12,8 @@ enum Origin {
 /// A run of bytes that can be looked ahead in and skipped through, whatever it comes from.
 pub(super) struct Input {
     origin: Origin,
+    /// A plain file's, with no links in it.
+    path: Option<PathBuf>,
     /// Taken from the origin by [`Self::peek`], and not yet read.
     ahead: Vec<u8>,
     position: u64,
@@ -26,11 +28,21 @@ impl Input {
         if !metadata.is_file() {
             return Ok(Self::stream(file));
         }
-        Ok(Self { origin: Origin::File(file), ahead: Vec::new(), position: 0, end: Some(metadata.len()) })
+        Ok(Self {
+            origin: Origin::File(file),
+            path: path.canonicalize().ok(),
+            ahead: Vec::new(),
+            position: 0,
+            end: Some(metadata.len()),
+        })
     }
 
     pub fn stream(stream: impl Read + Send + 'static) -> Self {
-        Self { origin: Origin::Stream(Box::new(stream)), ahead: Vec::new(), position: 0, end: None }
+        Self { origin: Origin::Stream(Box::new(stream)), path: None, ahead: Vec::new(), position: 0, end: None }
+    }
+
+    pub fn is_file(&self, path: &Path) -> bool {
+        self.path.is_some() && self.path == path.canonicalize().ok()
     }
 
     pub fn position(&self) -> u64 {

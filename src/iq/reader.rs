@@ -91,9 +91,14 @@ impl Recording {
         }
     }
 
-    /// The stream index of the next sample.
-    pub fn next_index(&self) -> u64 {
-        self.segments.front().map_or(self.stream_index, |segment| segment.start)
+    /// Before the first read: the stream index of the first sample.
+    pub fn first_index(&self) -> u64 {
+        self.segments.front().map_or(0, |segment| segment.start)
+    }
+
+    /// Whether the samples come from this file, under whatever name.
+    pub fn is_read_from(&self, path: &Path) -> bool {
+        self.input.is_file(path)
     }
 
     /// The stream index after the last sample; unknown for a pipe.

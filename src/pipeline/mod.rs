@@ -6,6 +6,7 @@ mod counters;
 mod demodulate;
 mod detect;
 mod publish;
+mod recorder;
 mod ring;
 mod source;
 pub(crate) mod sources;
@@ -16,6 +17,7 @@ mod tests;
 mod threads;
 
 pub(crate) use counters::Counters;
+pub(crate) use recorder::Recorder;
 pub(crate) use source::{Chunk, Flow, Pace, Source, StreamInfo, Tap};
 pub(crate) use stop::Stop;
 pub(crate) use summary::Summary;

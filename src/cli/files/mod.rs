@@ -1,7 +1,11 @@
 //! The commands that read and write recordings.
 
+mod input;
+mod record;
 mod replay;
 mod synth;
+
+pub(super) use record::RecordArgs;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {

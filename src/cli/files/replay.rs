@@ -1,54 +1,101 @@
 //! `rangerx replay`.
 
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
+use super::input::{InputArgs, QuitOnSignal};
+use super::record::{RecordArgs, files_of};
+use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
+use crate::cli::outputs::Format;
+use crate::cli::progress::StreamProgress;
 use crate::cli::receive::{ReceiveArgs, Reception};
-use crate::cli::{UsageError, values};
-use crate::config::Layers;
-use crate::iq::{ReadOptions, Recording, SampleFormat};
-use crate::pipeline::sources::paced::Paced;
+use crate::iq::Description;
+use crate::pipeline::Source;
+use crate::pipeline::sources::{aligned::BeaconAligned, paced::Paced};
 
 /// Receive from a recording or a pipe
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Examples:\n  rangerx replay cell.sigmf-meta --format jsonl\n  rangerx replay - --sample-format ci16_le"
-)]
+#[command(after_help = "Examples:
+  rangerx replay cell.sigmf-meta --format jsonl
+  rangerx replay usrp_samples.dat --sample-format ci16_le --sample-rate 12.5M --config cell-10mhz
+  zcat cell.cs8.gz | rangerx replay - --sample-format ci8 --sample-rate 3.072M")]
 pub(crate) struct Args {
-    /// A SigMF recording, a file of raw samples, or - for standard input
+    /// SigMF, WAV or raw samples, or - for standard input
     file: PathBuf,
-    /// The format of raw samples, by its SigMF name
-    #[arg(long, value_name = "FORMAT")]
-    sample_format: Option<SampleFormat>,
-    /// The recording's rate, in place of the one it states [default: the cell's]
-    #[arg(long, value_name = "HZ", value_parser = values::hertz)]
-    sample_rate: Option<f64>,
     /// Go no faster than the signal was recorded
     #[arg(long)]
     realtime: bool,
+    /// Take the frame grid and the carrier from the base station's beacon in the recording
+    #[arg(long)]
+    beacon: bool,
+    #[command(flatten)]
+    input: InputArgs,
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten)]
     receive: ReceiveArgs,
+    /// Save what is received as OUT.sigmf-meta and OUT.sigmf-data, with the responses as annotations
+    #[arg(long, value_name = "OUT", help_heading = "Recording")]
+    record: Option<PathBuf>,
+    #[command(flatten)]
+    recording_args: RecordArgs,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
-    let recording = Recording::open(&args.file, &ReadOptions { format: args.sample_format, ..ReadOptions::default() })
-        .map_err(
-            |error| if error.is_ambiguous() { anyhow::Error::new(UsageError(error.to_string())) } else { error.into() },
-        )?;
-    let mut layers = Layers::new();
-    recording.description.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
-    let config = args.config.over(layers)?.build()?;
-    let cell_rate_hz = config.cell().sample_rate_hz();
-    if let Some(rate_hz) =
-        args.sample_rate.or(recording.description.sample_rate_hz).filter(|hz| (hz / cell_rate_hz - 1.0).abs() > 1e-7)
-    {
-        let advice = format!(
-            "the recording is at {rate_hz} Hz and the cell at {cell_rate_hz} Hz; choose its cell with --config"
-        );
-        return Err(UsageError(advice).into());
+    if args.recording_args.slots_only && args.record.is_none() {
+        return Err(UsageError("--slots-only needs --record".to_owned()).into());
     }
-    let reception = Reception::new(&config, &args.receive)?;
-    reception.run(if args.realtime { Box::new(Paced::new(recording, cell_rate_hz)) } else { Box::new(recording) })
+    let quit_on_signal = QuitOnSignal::new()?;
+    let opened = args.input.open(&args.file, &args.config)?;
+    args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
+    let (config, description) = (opened.config.clone(), opened.recording.description.clone());
+    let rate_hz = config.cell().sample_rate_hz();
+    let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
+    let length = opened.recording.end_index().map(|end| opened.at_cell_rate(end - opened.recording.first_index()));
+    if opened.is_resampled() {
+        tracing::info!("resampling from {} to the cell's {} Msps", opened.rate_hz / 1e6, rate_hz / 1e6);
+    }
+    let mut source = opened.into_source()?;
+    if args.beacon {
+        source = Box::new(BeaconAligned::new(source, config.cell()));
+    }
+    let description = args.as_received(description);
+    let start_recording = |out: &PathBuf| args.recording_args.start(out, &config, &source.info(), description);
+    let mut session = args.record.as_ref().map(start_recording).transpose()?;
+    if args.realtime {
+        source = Box::new(Paced::new(source, rate_hz));
+    }
+
+    // The duration is of signal, wherever in its stream the recording begins.
+    let duration = args.receive.duration.map(|seconds| seconds + first as f64 / rate_hz);
+    let receive = ReceiveArgs { duration, ..args.receive.clone() };
+    let mut reception = Reception::new(&config, &receive)?;
+    drop(quit_on_signal);
+    let asked = args.receive.duration.map(|seconds| (seconds * rate_hz) as u64);
+    let shares_terminal = io::stdout().is_terminal() && receive.outputs.format != Format::None;
+    if let Some(length) = length.into_iter().chain(asked).min().filter(|_| !shares_terminal) {
+        reception.taps.push(Box::new(StreamProgress::new(first..first.saturating_add(length))));
+    }
+    if let Some(session) = &mut session {
+        reception.taps.push(session.tap());
+        reception.sinks.push(session);
+    }
+    let outcome = reception.run(source);
+    match session {
+        Some(session) => session.finish(outcome)?,
+        None => outcome?,
+    }
+    Ok(())
+}
+
+impl Args {
+    /// What is still true of a recording after the flags have moved it in time and frequency.
+    fn as_received(&self, stored: Description) -> Description {
+        Description {
+            frequency_hz: stored.frequency_hz.map(|hz| hz - self.input.shift.unwrap_or(0.0)),
+            started_at: stored.started_at.filter(|_| self.input.start.is_none() && !self.beacon),
+            ..stored
+        }
+    }
 }

@@ -26,6 +26,13 @@ pub(crate) struct Encoding {
     pub channels: usize,
 }
 
+impl Encoding {
+    /// Of all channels together.
+    pub fn sample_bytes(&self) -> usize {
+        self.format.sample_bytes() * self.channels
+    }
+}
+
 /// Where the next samples lie in the stream.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Place {
@@ -105,25 +112,26 @@ impl SigmfWriter {
                 self.clipped_samples += u64::from(self.encoding.format.encode(channel[sample], &mut bytes));
             }
         }
-        let outcome = self.write_encoded(place, &bytes);
+        let outcome = self.write_encoded(place, &[&bytes]);
         self.encoded = bytes;
         outcome
     }
 
     /// Appends whole samples. After an error the recording ends with the last whole sample that fitted.
-    pub fn write_encoded(&mut self, place: &Place, bytes: &[u8]) -> io::Result<()> {
+    pub fn write_encoded(&mut self, place: &Place, parts: &[&[u8]]) -> io::Result<()> {
+        let length = parts.iter().map(|part| part.len() as u64).sum::<u64>();
         if self.next != Some((place.stream_index, place.is_untimed)) {
             self.add_capture(place)?;
         }
-        if let Err(cause) = self.data.write_all(bytes) {
+        if let Err(cause) = parts.iter().try_for_each(|part| self.data.write_all(part)) {
             let written = self.data.stream_position().unwrap_or(self.data_bytes);
             self.data_bytes = written - written % self.sample_bytes();
             // If this fails too, replay stops at the cut all the same.
             self.data.set_len(self.data_bytes).ok();
             return Err(cause);
         }
-        self.data_bytes += bytes.len() as u64;
-        self.next = Some((place.stream_index + bytes.len() as u64 / self.sample_bytes(), place.is_untimed));
+        self.data_bytes += length;
+        self.next = Some((place.stream_index + length / self.sample_bytes(), place.is_untimed));
         Ok(())
     }
 
@@ -156,14 +164,12 @@ impl SigmfWriter {
         self.description.started_at?.checked_add(elapsed).ok()
     }
 
-    /// Where a stream index lies in the file, or where the recording next resumes; and how many samples follow
-    /// there without a gap, which is none if that sample was not recorded.
-    pub fn locate(&self, stream_index: u64) -> (u64, u64) {
-        let later = self.captures.partition_point(|capture| capture.0 <= stream_index);
+    /// Where a stretch of the stream starts in the file, if all of it is there.
+    pub fn locate(&self, indices: Range<u64>) -> Option<u64> {
+        let later = self.captures.partition_point(|capture| capture.0 <= indices.start);
+        let &(stream_index, first_sample) = self.captures[..later].last()?;
         let end = self.captures.get(later).map_or(self.samples(), |capture| capture.1);
-        let sample =
-            self.captures[..later].last().map_or(end, |(start, first)| first + (stream_index - start)).min(end);
-        (sample, end - sample)
+        (indices.end - stream_index <= end - first_sample).then(|| first_sample + indices.start - stream_index)
     }
 
     /// Puts in as many `annotations` as leave the metadata readable, and returns how many. They must be in order.
@@ -197,7 +203,7 @@ impl SigmfWriter {
     }
 
     fn sample_bytes(&self) -> u64 {
-        (self.encoding.format.sample_bytes() * self.encoding.channels) as u64
+        self.encoding.sample_bytes() as u64
     }
 }
 

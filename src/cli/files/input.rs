@@ -1,0 +1,189 @@
+//! The flags that say how a recording is to be read, and the way from a recording to a source at the cell's rate.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::cli::UsageError;
+use crate::cli::config_args::ConfigArgs;
+use crate::cli::values::{self, Offset};
+use crate::config::Layers;
+use crate::iq::{ReadOptions, Recording, SampleFormat};
+use crate::pipeline::Source;
+use crate::pipeline::sources::resampled::{is_cell_rate, resample};
+use crate::pipeline::sources::shifted::Shifted;
+use crate::{Cell, Config};
+
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Reading a recording")]
+pub(super) struct InputArgs {
+    /// How samples are stored: cf32_le, ci16_le, ci8, cu8, sc16q11 or any other complex SigMF type
+    #[arg(long, value_name = "FORMAT")]
+    pub sample_format: Option<SampleFormat>,
+    /// Read it as if at this rate [default: the one it states, or else the cell's]
+    #[arg(long, value_name = "HZ", value_parser = values::rate)]
+    pub sample_rate: Option<f64>,
+    /// The stored value that is 0 dBFS, such as 2048 for 12 bits in 16
+    #[arg(long, value_name = "VALUE", value_parser = values::full_scale)]
+    pub full_scale: Option<f32>,
+    /// Swap I and Q, which mirrors the spectrum
+    #[arg(long)]
+    pub swap_iq: bool,
+    /// Move the spectrum up by this much; a cell 1 MHz above the centre needs -1M
+    #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
+    pub shift: Option<f64>,
+    /// Start this far in, as 12345 samples, 0.5s or 20ms; the frame grid starts there too
+    #[arg(long, value_name = "OFFSET", value_parser = values::offset)]
+    pub start: Option<Offset>,
+    /// How many channels are interleaved
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..=64))]
+    pub channels: Option<u8>,
+    /// Use only these channels, counted from 0, as in 0,1
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub channel: Vec<usize>,
+    /// Take the file as raw samples after a header of this length
+    #[arg(long, value_name = "BYTES")]
+    pub header_bytes: Option<u64>,
+    /// Which of an archive's recordings
+    #[arg(long, value_name = "NAME")]
+    pub recording: Option<String>,
+    /// Read SigMF that requires an unknown extension
+    #[arg(long)]
+    pub ignore_extensions: bool,
+}
+
+/// A recording, with the cell that it is read for.
+pub(super) struct Opened {
+    pub recording: Recording,
+    pub config: Config,
+    /// The recording's, stated or assumed.
+    pub rate_hz: f64,
+    shift_hz: f64,
+}
+
+impl InputArgs {
+    /// The configuration is the recording's own, if it has one, under the flags.
+    pub fn open(&self, path: &Path, config: &ConfigArgs) -> anyhow::Result<Opened> {
+        let recording = self.open_recording(path)?;
+        let mut layers = Layers::new();
+        recording.description.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
+        self.settle(recording, config.over(layers)?.build()?)
+    }
+
+    /// Opens the recording again without repeating its warnings, for a given cell.
+    pub fn reopen(&self, path: &Path, config: &Config) -> anyhow::Result<Opened> {
+        let quiet = tracing::subscriber::NoSubscriber::new();
+        tracing::subscriber::with_default(quiet, || self.settle(self.open_recording(path)?, config.clone()))
+    }
+
+    fn open_recording(&self, path: &Path) -> anyhow::Result<Recording> {
+        let options = ReadOptions {
+            format: self.sample_format,
+            sample_rate_hz: self.sample_rate,
+            full_scale: self.full_scale,
+            channels: self.channels.map(usize::from),
+            picked_channels: self.channel.clone(),
+            header_bytes: self.header_bytes,
+            swaps_iq: self.swap_iq,
+            recording: self.recording.clone(),
+            ignores_extensions: self.ignore_extensions,
+        };
+        Recording::open(path, &options)
+            .map_err(|error| if error.is_ambiguous() { UsageError(error.to_string()).into() } else { error.into() })
+    }
+
+    fn settle(&self, mut recording: Recording, config: Config) -> anyhow::Result<Opened> {
+        let (name, description) = (recording.name.clone(), &recording.description);
+        let rate_hz = description.sample_rate_hz.unwrap_or(config.cell().sample_rate_hz());
+        if description.sample_rate_hz.is_none() {
+            tracing::warn!("{name} states no sample rate; assuming the cell's {} Msps (--sample-rate)", rate_hz / 1e6);
+        } else if description.rate_is_from_name {
+            tracing::info!("going by its name, {name} is at {} Msps (--sample-rate overrides that)", rate_hz / 1e6);
+        }
+        let shift_hz = self.shift.unwrap_or(0.0);
+        if shift_hz.abs() > rate_hz / 2.0 {
+            return Err(UsageError(format!("--shift is outside the recording's ±{} MHz", rate_hz / 2e6)).into());
+        }
+        let first_index = recording.first_index();
+        if let Some(start) = self.start {
+            let origin = first_index.saturating_add(start.samples(rate_hz));
+            if let Some(end) = recording.end_index().filter(|&end| origin >= end) {
+                let length = end - first_index;
+                return Err(UsageError(format!("--start is past the end of {name}, which has {length} samples")).into());
+            }
+            if description.config.is_some() && origin % config.cell().frame_samples() != 0 {
+                tracing::warn!("--start moves the frame grid that {name} was made on; to keep it, skip whole frames");
+            }
+            recording.start_at(origin);
+        } else if first_index > 0 {
+            tracing::info!(
+                "{name} begins at sample {first_index} of its stream, and the frame grid follows that; \
+                 --start 0 counts from the file's first sample"
+            );
+        }
+        Ok(Opened { recording, config, rate_hz, shift_hz })
+    }
+}
+
+impl Opened {
+    /// An index of the recording's stream, at the cell's rate.
+    pub fn at_cell_rate(&self, index: u64) -> u64 {
+        (index as f64 * self.config.cell().sample_rate_hz() / self.rate_hz).round() as u64
+    }
+
+    pub fn is_resampled(&self) -> bool {
+        !is_cell_rate(self.rate_hz, self.config.cell())
+    }
+
+    /// Refuses to write `outputs` over the recording itself.
+    pub fn check_distinct(&self, outputs: &[PathBuf]) -> anyhow::Result<()> {
+        match outputs.iter().find(|output| self.recording.is_read_from(output)) {
+            Some(output) => {
+                Err(UsageError(format!("{} is being read; write to another name", output.display())).into())
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn into_source(self) -> anyhow::Result<Box<dyn Source>> {
+        let name = self.recording.name.clone();
+        condition(Box::new(self.recording), &name, self.rate_hz, self.shift_hz, self.config.cell())
+    }
+}
+
+/// Shifts `source` and brings it to the cell's rate.
+pub(super) fn condition(
+    source: Box<dyn Source>,
+    name: &str,
+    rate_hz: f64,
+    shift_hz: f64,
+    cell: &Cell,
+) -> anyhow::Result<Box<dyn Source>> {
+    let source = if shift_hz == 0.0 { source } else { Box::new(Shifted::new(source, shift_hz / rate_hz)) };
+    resample(source, rate_hz, cell).map_err(|cause| {
+        UsageError(format!("{name}: {cause}; choose its cell with --config, or correct the rate with --sample-rate"))
+            .into()
+    })
+}
+
+/// While it lives, Ctrl-C and SIGTERM end the process at once and with success: opening a pipe can block, and
+/// there is nothing to flush yet. A [`Stop`](crate::pipeline::Stop) must take over before it is dropped.
+pub(super) struct QuitOnSignal(Arc<AtomicBool>);
+
+impl QuitOnSignal {
+    pub fn new() -> std::io::Result<Self> {
+        let is_armed = Arc::new(AtomicBool::new(true));
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register_conditional_shutdown(signal, 0, Arc::clone(&is_armed))?;
+        }
+        Ok(Self(is_armed))
+    }
+}
+
+impl Drop for QuitOnSignal {
+    fn drop(&mut self) {
+        self.0.store(false, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,161 @@
+//! Brings a file or a radio at another rate to the cell's.
+
+mod filter;
+#[cfg(test)]
+mod tests;
+
+use num_complex::Complex32;
+
+use crate::iq::SampleBuffer;
+use crate::pipeline::{Chunk, Flow, Source, StreamInfo};
+use crate::response::Notice;
+use crate::waveform::Cell;
+use filter::{Filter, MIN_TRANSITION};
+
+/// Rates closer than this share are the same: no radio's clock is better.
+const SAME_RATE: f64 = 1e-7;
+const MAX_DECIMATION: f64 = 256.0;
+const MAX_INTERPOLATION: f64 = 8.0;
+
+/// A rate that cannot be brought to the cell's.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{} Msps is too {} for this cell, which needs {:.3} to {:.0} Msps",
+    rate_hz / 1e6, if rate_hz > highest_hz { "high" } else { "low" }, (lowest_hz / 1e3).ceil() / 1e3, (highest_hz / 1e6).floor())]
+pub(crate) struct UnusableRate {
+    rate_hz: f64,
+    lowest_hz: f64,
+    highest_hz: f64,
+}
+
+/// From the carrier to the edge of the cell's band.
+pub(crate) fn band_edge_hz(cell: &Cell) -> f64 {
+    cell.spec().used_subcarriers.map_or(cell.fft_size() / 2, |used| used / 2 + 1) as f64 * cell.subcarrier_spacing_hz()
+}
+
+/// The lowest rate that holds the cell's band. A clock a little slow still serves a cell that fills its FFT.
+pub(crate) fn lowest_rate_hz(cell: &Cell) -> f64 {
+    let rate_hz = cell.sample_rate_hz();
+    (2.0 * band_edge_hz(cell) * (1.0 + MIN_TRANSITION)).clamp(rate_hz / MAX_INTERPOLATION, rate_hz * 0.999)
+}
+
+pub(crate) fn check_rate(rate_hz: f64, cell: &Cell) -> Result<(), UnusableRate> {
+    let (lowest_hz, highest_hz) = (lowest_rate_hz(cell), cell.sample_rate_hz() * MAX_DECIMATION);
+    if (lowest_hz..=highest_hz).contains(&rate_hz) {
+        Ok(())
+    } else {
+        Err(UnusableRate { rate_hz, lowest_hz, highest_hz })
+    }
+}
+
+pub(crate) fn is_cell_rate(rate_hz: f64, cell: &Cell) -> bool {
+    (rate_hz / cell.sample_rate_hz() - 1.0).abs() <= SAME_RATE
+}
+
+/// `source`, which counts its stream at `rate_hz`, at the cell's rate. Index 0 is the same instant in both.
+pub(crate) fn resample(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
+    check_rate(rate_hz, cell)?;
+    if is_cell_rate(rate_hz, cell) {
+        return Ok(source);
+    }
+    Ok(Box::new(Resampled::new(source, Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell)))))
+}
+
+/// Each unbroken run of the input is filtered by itself, with zeros on either side, so a gap costs exactly the
+/// output samples that lie in it.
+struct Resampled {
+    source: Box<dyn Source>,
+    filter: Filter,
+    input: Chunk,
+    /// Set while `input` waits for the end of the run before it to go out.
+    waiting: Option<Flow>,
+    /// For each channel, the input up to `next_input`, from what the next output needs.
+    held: Vec<Vec<Complex32>>,
+    next_input: u64,
+    next_output: u64,
+    is_timed: bool,
+}
+
+impl Resampled {
+    fn new(source: Box<dyn Source>, filter: Filter) -> Self {
+        let input = Chunk::new(source.info().buffer);
+        let capacity = input.samples.capacity() + 2 * filter.taps;
+        let held = (0..input.samples.channels()).map(|_| Vec::with_capacity(capacity)).collect();
+        let mut resampled =
+            Self { source, filter, input, waiting: None, held, next_input: 0, next_output: 0, is_timed: true };
+        resampled.begin_run();
+        resampled
+    }
+
+    /// Whether `input` cannot continue the run. A read that brought nothing says nothing of the timing.
+    fn is_break(&self) -> bool {
+        let is_retimed = self.input.is_timed != self.is_timed && (self.input.samples.len() > 0 || self.is_timed);
+        self.input.start != self.next_input || is_retimed
+    }
+
+    fn begin_run(&mut self) {
+        // Even a gap shorter than an output sample must show.
+        let least_output = self.next_output + u64::from(self.input.start > self.next_input);
+        self.next_output = self.filter.output_at(self.input.start).max(least_output);
+        (self.next_input, self.is_timed) = (self.input.start, self.input.is_timed);
+        for held in &mut self.held {
+            held.clear();
+            held.resize(self.filter.lead(), Complex32::ZERO);
+        }
+    }
+
+    fn take_input(&mut self) {
+        for (channel, held) in self.held.iter_mut().enumerate() {
+            let kept = held.len();
+            held.resize(kept + self.input.samples.len(), Complex32::ZERO);
+            self.input.samples.convert(channel, 0, &mut held[kept..]);
+        }
+        self.next_input = self.input.end();
+    }
+
+    /// Fills `chunk` with every output whose input has come, or at the end of a run with all that lie in it.
+    fn give_output(&mut self, chunk: &mut Chunk, ends_run: bool) -> anyhow::Result<()> {
+        let (trail, channels) = (self.filter.taps / 2, self.held.len());
+        let complete_until = self.next_input.saturating_sub(if ends_run { 0 } else { trail as u64 });
+        let count = self.filter.output_at(complete_until).saturating_sub(self.next_output) as usize;
+        (chunk.start, chunk.is_timed) = (self.next_output, self.is_timed);
+        let out = chunk.samples.fill_floats(count)?;
+        for (channel, held) in self.held.iter_mut().enumerate().filter(|_| count > 0) {
+            let length = held.len();
+            let needed_for = |output| {
+                let unused = self.next_input + (self.filter.lead() as u64);
+                length.saturating_sub(unused.saturating_sub(self.filter.input_at(output).0) as usize)
+            };
+            held.resize(length + trail, Complex32::ZERO);
+            self.filter.apply(self.next_output, &held[needed_for(self.next_output)..], &mut out[channel..], channels);
+            held.truncate(length);
+            held.drain(..needed_for(self.next_output + count as u64));
+        }
+        self.next_output += count as u64;
+        Ok(())
+    }
+}
+
+impl Source for Resampled {
+    fn info(&self) -> StreamInfo {
+        let capacity = self.filter.output_at((self.input.samples.capacity() + self.filter.taps) as u64) as usize;
+        StreamInfo { buffer: SampleBuffer::of_f32(self.held.len(), capacity), ..self.source.info() }
+    }
+
+    fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow> {
+        let flow = match self.waiting.take() {
+            Some(flow) => flow,
+            None => self.input.refill_from(self.source.as_mut())?,
+        };
+        if self.is_break() {
+            if self.next_output < self.filter.output_at(self.next_input) {
+                self.waiting = Some(flow);
+                return self.give_output(chunk, true).map(|()| Flow::More);
+            }
+            self.begin_run();
+        }
+        self.take_input();
+        let moved = |notice: Notice| Notice { sample: self.filter.output_at(notice.sample), ..notice };
+        chunk.notice = self.input.notice.take().map(moved);
+        self.give_output(chunk, flow == Flow::End).map(|()| flow)
+    }
+}

@@ -1,0 +1,27 @@
+//! For those who read a source outside the capture thread, as a source that wraps another does.
+
+use anyhow::ensure;
+
+use crate::pipeline::{Chunk, Flow, Source, StreamInfo};
+
+impl Chunk {
+    /// Replaces this chunk, which is new or was `source`'s last, with `source`'s next.
+    pub fn refill_from(&mut self, source: &mut dyn Source) -> anyhow::Result<Flow> {
+        let position = self.end();
+        (self.start, self.is_timed, self.notice) = (position, true, None);
+        self.samples.set_len(0);
+        let flow = source.read(self)?;
+        ensure!(self.start >= position, "the source went back from sample {position} to {}", self.start);
+        Ok(flow)
+    }
+}
+
+impl Source for Box<dyn Source> {
+    fn info(&self) -> StreamInfo {
+        self.as_ref().info()
+    }
+
+    fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow> {
+        self.as_mut().read(chunk)
+    }
+}
