@@ -40,7 +40,7 @@ trait Method: Send {
 pub struct Detector {
     cell: Cell,
     antennas: usize,
-    window_advance_samples: usize,
+    overlap_samples: usize,
     method: Box<dyn Method>,
     detections: Vec<Detection>,
 }
@@ -53,19 +53,15 @@ impl Detector {
         Self {
             cell: cell.clone(),
             antennas,
-            window_advance_samples: if settings.kind == DetectorKind::Robust {
-                robust::window_advance_samples(cell)
-            } else {
-                0
-            },
+            overlap_samples: if settings.kind == DetectorKind::Robust { cell.spare_prefix_samples() } else { 0 },
             method: build(cell, settings, antennas),
             detections: Vec::with_capacity(cell.stations_per_slot()),
         }
     }
 
-    /// A demodulator whose FFT windows lie where this detector expects them.
+    /// A demodulator with the FFT window that this detector expects.
     pub fn demodulator(&self) -> Demodulator {
-        Demodulator::new(&self.cell, self.window_advance_samples)
+        Demodulator::new(&self.cell, self.overlap_samples)
     }
 
     /// The stations in `slot`, by subchannel and then code.

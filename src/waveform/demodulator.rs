@@ -1,6 +1,6 @@
 //! From a slot's samples to its ranging subcarriers.
 
-use std::f64::consts::TAU;
+use std::f32::consts::FRAC_PI_2;
 use std::sync::Arc;
 
 use num_complex::Complex32;
@@ -24,8 +24,8 @@ pub enum UnusableSlot {
     Silent,
 }
 
-/// Where one subcarrier of eight subchannels is found, and the factor that takes off the FFT's gain, the
-/// phase sequence and the window's advance.
+/// Where one subcarrier of eight subchannels is found, and the factor that takes off the FFT's gain and
+/// the phase sequence.
 #[derive(Clone, Debug)]
 struct Pick {
     bins: [u32; LANES],
@@ -37,15 +37,17 @@ struct Pick {
 #[derive(Clone)]
 pub struct Demodulator {
     cell: Cell,
-    window_start: usize,
+    /// For I and Q of each of a block's last samples, the share taken from its twin in the prefix.
+    prefix_shares: Vec<f32>,
     fft: Arc<dyn Fft<f32>>,
     picks: Vec<Pick>,
     scratch: Vec<Complex32>,
 }
 
 impl Demodulator {
-    /// `advance_samples` moves each FFT window back into the prefix, so that early stations still fill it.
-    pub(crate) fn new(cell: &Cell, advance_samples: usize) -> Self {
+    /// Over its last `overlap_samples`, each block fades into its prefix. That changes nothing for a signal
+    /// that is in time, but cuts the skirts of everything else, and the harm done by an early station.
+    pub(crate) fn new(cell: &Cell, overlap_samples: usize) -> Self {
         let fft_size = cell.fft_size();
         let fft = FftPlanner::new().plan_fft_forward(fft_size);
         let groups = cell.subchannels().div_ceil(LANES);
@@ -55,15 +57,16 @@ impl Demodulator {
                 let subchannel = (group * LANES + lane).min(cell.subchannels() - 1);
                 for (pick, (subcarrier, pilot)) in picks.iter_mut().zip(cell.pilots(subchannel)) {
                     let bin = cell.bin(subcarrier);
-                    let turn = TAU * (bin * advance_samples % fft_size) as f64 / fft_size as f64;
-                    let factor = Complex32::cis(turn as f32) * pilot.conj() / (fft_size as f32).sqrt();
+                    let factor = pilot.conj() / (fft_size as f32).sqrt();
                     pick.bins[lane] = bin as u32;
                     (pick.factor.re.0[lane], pick.factor.im.0[lane]) = (factor.re, factor.im);
                 }
             }
         }
         let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-        Self { cell: cell.clone(), window_start: cell.spec().prefix_samples - advance_samples, fft, picks, scratch }
+        let share = |n: usize| (FRAC_PI_2 * (n as f32 + 0.5) / overlap_samples as f32).sin().powi(2);
+        let prefix_shares = (0..overlap_samples).flat_map(|n| [share(n); 2]).collect();
+        Self { cell: cell.clone(), prefix_shares, fft, picks, scratch }
     }
 
     /// Fills `slot` from `samples`, which holds one whole slot for each antenna in turn and is overwritten.
@@ -80,9 +83,9 @@ impl Demodulator {
         let (mut ranging_energy, mut prefix_energy) = (0.0, 0.0);
         for (antenna, samples) in samples.chunks_exact_mut(cell.slot_samples()).enumerate() {
             for (block, samples) in samples.chunks_exact_mut(cell.block_samples()).enumerate() {
-                let (before, rest) = samples.split_at_mut(self.window_start);
-                let (window, after) = rest.split_at_mut(cell.fft_size());
-                prefix_energy += energy(before) + energy(after);
+                let (prefix, window) = samples.split_at_mut(cell.spec().prefix_samples);
+                prefix_energy += energy(prefix);
+                fade_into_prefix(bytemuck::cast_slice(prefix), &self.prefix_shares, bytemuck::cast_slice_mut(window));
                 self.fft.process_with_scratch(window, &mut self.scratch);
                 for (picks, values) in self.picks.chunks_exact(cell.subcarriers()).zip(slot.antenna_mut(antenna)) {
                     ranging_energy += pick_subcarriers(window, picks, &mut values[block..], cell.blocks());
@@ -115,6 +118,15 @@ kernel! {
             values[n * stride] = value;
         }
         energy.sum()
+    }
+}
+
+kernel! {
+    fn fade_into_prefix(prefix: &[f32], shares: &[f32], window: &mut [f32]) {
+        let (prefix_start, window_start) = (prefix.len() - shares.len(), window.len() - shares.len());
+        for ((value, twin), share) in window[window_start..].iter_mut().zip(&prefix[prefix_start..]).zip(shares) {
+            *value += (twin - *value) * share;
+        }
     }
 }
 

@@ -25,12 +25,14 @@ pub(super) struct Tolerances {
     off_grid: f32,
     /// The squared spread of its phase step, from Doppler.
     doppler: f32,
-    /// The delays whose blocks fill the FFT windows.
-    covered_samples: [f32; 2],
+    max_delay_samples: f32,
+    /// Over which the FFT window fades in and out.
+    overlap_samples: f32,
     fft_size: f32,
 }
 
-/// How far each test's power stands over its limit; over 1 is a collision.
+/// The squares of how far the tests' powers have gone from the noise towards their limits.
+/// A sum over 1 is a collision.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Suspicion {
     pub of_delays: Lanes,
@@ -56,20 +58,22 @@ impl Tolerances {
         let offsets = &spec.subband_offsets;
         let nearest = offsets.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1) as f32;
         let radians_per_period = TAU * (offsets[offsets.len() - 1] - offsets[0]) as f32 / spec.spacing() as f32;
-        let advance = super::window_advance_samples(cell);
         Self {
             spill: 2.6 / (nearest * radians_per_cfo).powi(2),
             off_grid: radians_per_period.powi(2) / (4 * spec.subbands) as f32,
-            doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2),
-            covered_samples: [-(advance as f32), (spec.prefix_samples - advance - spec.channel_taps) as f32],
+            doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2) / 2.0,
+            max_delay_samples: spec.max_delay_samples as f32,
+            overlap_samples: (cell.spare_prefix_samples() as f32).max(1e-3),
             fft_size: cell.fft_size() as f32,
         }
     }
 
-    /// The samples of each FFT window that a station at this delay fills with another block.
+    /// The samples of each FFT window that a station at this delay fills with another block, by their weight.
     #[inline(always)]
     pub fn uncovered_samples(&self, delay_samples: Lanes) -> Lanes {
-        (delay_samples - delay_samples.clamp(self.covered_samples[0], self.covered_samples[1])).abs()
+        let outside = (delay_samples - delay_samples.clamp(0.0, self.max_delay_samples)).abs();
+        let faded = outside.min(self.overlap_samples);
+        outside - faded + faded * (faded / self.overlap_samples).squared() * 0.5
     }
 
     #[inline(always)]
@@ -79,11 +83,14 @@ impl Tolerances {
         // What a few lost subcarriers leave varies as one term does, not as a mean of many.
         let unavoidable = scattered + signal * lost_share * 6.0;
         let between_pairs = signal * (around.offset_radians.squared() * self.spill + self.off_grid);
+        let excess = |power: Lanes, noise: Lanes, limit: f32, explained: Lanes| {
+            ((power - noise - explained) / (noise * (limit - 1.0))).max(0.0).squared()
+        };
         let of_pairs =
-            arrival.incoherent / (around.noise * limits.pair_mismatch + around.leak + unavoidable + between_pairs);
-        let of_gap = arrival.gap / ((around.noise + around.leak) * limits.gap_power + unavoidable);
+            excess(arrival.incoherent, around.noise, limits.pair_mismatch, around.leak + unavoidable + between_pairs);
+        let of_gap = excess(arrival.gap, around.noise + around.leak, limits.gap_power, unavoidable);
         let [power, leak, own] = around.along_derivative;
-        let of_cfos = power / (around.noise * limits.cfo_spread + leak + own * self.doppler + scattered);
-        Suspicion { of_delays: of_pairs.max(of_gap), of_cfos }
+        let of_cfos = excess(power, around.noise, limits.cfo_spread, leak + own * self.doppler + scattered);
+        Suspicion { of_delays: of_pairs + of_gap, of_cfos }
     }
 }

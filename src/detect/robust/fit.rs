@@ -17,6 +17,8 @@ const MAX_ROUNDS: usize = 12;
 const CONVERGED: f32 = 0.1;
 /// How far past its code's range a source may lie and still be that code's, as a share of the half range.
 const OVERSHOOT: f32 = 0.25;
+/// Two stations on one code leave a source in the next range, pressed against the edge, and this much weaker.
+const FLANK_RATIO: f32 = 2.5;
 
 /// The sources in a group of subchannels.
 #[derive(Clone, Debug)]
@@ -35,6 +37,8 @@ struct Step<const CAP: usize> {
     variances: Vector<CAP>,
     /// The power that would go unexplained without each source, even if a neighbour then moved.
     significances: Vector<CAP>,
+    /// The power through each source's filter.
+    powers: Vector<CAP>,
 }
 
 /// The middle of a code's range of phase steps; `code` counts from 0.
@@ -107,8 +111,12 @@ impl<const CAP: usize> Fit<CAP> {
             curvature[code][code] += prior;
         }
         invert(codes, &mut curvature);
-        let mut step =
-            Step { moves: [Lanes::ZERO; CAP], variances: [Lanes::ZERO; CAP], significances: [Lanes::ZERO; CAP] };
+        let mut step = Step {
+            moves: [Lanes::ZERO; CAP],
+            variances: [Lanes::ZERO; CAP],
+            significances: [Lanes::ZERO; CAP],
+            powers: [Lanes::ZERO; CAP],
+        };
         for code in 0..codes {
             let mut absorbed = Lanes::ZERO;
             for other in 0..codes {
@@ -119,6 +127,7 @@ impl<const CAP: usize> Fit<CAP> {
                     absorbed = absorbed.max(reach * outputs[other][code].squared() / stiffness.max(1e-20));
                 }
             }
+            step.powers[code] = outputs[code][code];
             step.variances[code] = curvature[code][code] * (0.5 / snapshots);
             step.significances[code] = (outputs[code][code] - absorbed) / noise_gains[code];
         }
@@ -134,15 +143,20 @@ impl<const CAP: usize> Fit<CAP> {
             let offset = self.candidates.phase_steps[code] - centre(blocks, code);
             let margin = (step.variances[code].sqrt() * 3.0).min(0.99 * OVERSHOOT * half_range(blocks));
             self.is_stray[code] = offset.abs().gt(margin + half_range(blocks));
+            // Where the source would lie if the prior let go of it.
+            let signal_share = Lanes::ONE - step.significances[code].max(screen).recip();
+            let freed = offset.abs() * (step.variances[code] * (3.0 / half_range(blocks).powi(2)) / signal_share + 1.0);
             let (mut is_weak, mut intrudes) = (step.significances[code].lt(screen), Mask::NONE);
             for other in 0..blocks.codes() {
                 if other.abs_diff(code) == 1 {
                     is_weak = is_weak & !(before[other] & step.significances[other].lt(step.significances[code]));
-                    let has_owner = self.candidates.active[other];
+                    let is_flank =
+                        freed.gt(half_range(blocks)) & step.powers[other].gt(step.powers[code] * FLANK_RATIO);
+                    let has_owner = self.candidates.active[other] & (is_flank | self.is_stray[code]);
                     intrudes = intrudes | (has_owner & if other < code { offset.lt(0.0) } else { offset.gt(0.0) });
                 }
             }
-            let goes = before[code] & (is_weak | (intrudes & self.is_stray[code]));
+            let goes = before[code] & (is_weak | intrudes);
             self.candidates.active[code] = before[code] & !goes;
             dropped = dropped | goes;
         }

@@ -121,7 +121,9 @@ impl<const CAP: usize> Antenna<CAP> {
         self.weights.fill(Lanes::ONE);
         if self.has_interference {
             for ((weight, &power), &level) in self.weights.iter_mut().zip(&self.powers).zip(&self.levels) {
-                let excess = (level - raised).max(power.gt(outlier).keep(power));
+                // The cube spares what may be only the wander of the running mean.
+                let over = (level - self.floor).max(0.0);
+                let excess = (over * (over / self.floor).min(1.0).squared()).max(power.gt(outlier).keep(power));
                 *weight = self.floor / (self.floor + excess * blocks);
             }
         }

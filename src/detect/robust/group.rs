@@ -268,7 +268,7 @@ impl<const CAP: usize> Group<CAP> {
         // Stations share the dimensions that the fit leaves, so a spread of CFO is laid to one of them only.
         for code in 0..blocks.codes() {
             let Suspicion { of_delays, of_cfos } = suspicions[code];
-            stations[code].collision = of_delays.gt(1.0) | (of_cfos.gt(1.0) & !of_delays.lt(most_suspect));
+            stations[code].collision = (of_delays + (!of_delays.lt(most_suspect)).keep(of_cfos)).gt(1.0);
         }
         stations
     }

@@ -5,6 +5,8 @@ use std::f64::consts::TAU;
 use crate::detect::thresholds::{mean_power_threshold, power_ratio_threshold};
 use crate::waveform::{Cell, MAX_BLOCKS};
 
+/// The false-alarm rate is a limit, and the count of tries behind it is approximate.
+const HEADROOM: f64 = 2.0;
 /// How often noise may survive the fit. The later tests are sharper, so this one only has to miss nothing.
 const SCREENING_RATE: f64 = 0.01;
 /// How often each of the three collision tests may flag a lone station.
@@ -48,7 +50,7 @@ impl Limits {
         let coherent = antennas as f64 * subbands;
         let (incoherent, per_tap) = (snapshots - coherent, snapshots / subbands);
         let rate_per_code = false_alarm_rate / cell.codes() as f64;
-        let rate_per_look = rate_per_code / looks(cell, rate_per_code);
+        let rate_per_look = rate_per_code / (HEADROOM * looks(cell, rate_per_code));
         // The floor is an average over the subcarriers and about 30 slots, of at least one dimension each.
         let floor_terms = 30.0 * snapshots;
         let over_floor = |terms, rate| power_ratio_threshold(terms, floor_terms, rate);

@@ -44,11 +44,6 @@ pub(super) struct Robust<const CAP: usize> {
     leakage: Leakage<CAP>,
 }
 
-/// How far the FFT windows move back into the prefix: early and late stations share what is spare.
-pub(super) fn window_advance_samples(cell: &Cell) -> usize {
-    cell.spare_prefix_samples() / 2
-}
-
 impl<const CAP: usize> Robust<CAP> {
     pub fn new(cell: &Cell, settings: &DetectorSettings, antennas: usize) -> Self {
         let blocks = Blocks::new(cell);
