@@ -48,8 +48,12 @@ pub struct Detector {
 impl Detector {
     pub(crate) fn new(cell: &Cell, settings: &DetectorSettings, antennas: usize) -> Self {
         assert!((1..=MAX_ANTENNAS).contains(&antennas), "1 to {MAX_ANTENNAS} antennas can be combined");
-        // Four blocks, the usual case, get code with every loop unrolled.
-        let build = if cell.blocks() == 4 { method::<4> } else { method::<MAX_BLOCKS> };
+        // The usual numbers of blocks get code with the loops unrolled.
+        let build = match cell.blocks() {
+            4 => method::<4>,
+            8 => method::<8>,
+            _ => method::<MAX_BLOCKS>,
+        };
         Self {
             cell: cell.clone(),
             antennas,

@@ -10,7 +10,7 @@ use std::f32::consts::TAU;
 use super::evidence::Evidence;
 use super::limits::Limits;
 use crate::detect::DetectorSettings;
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Mask};
 use crate::waveform::Cell;
 
 /// The share of its power that a good transmitter and receiver scatter into each dimension: −27 dB.
@@ -28,6 +28,7 @@ pub(super) struct Tolerances {
     max_delay_samples: f32,
     /// Over which the FFT window fades in and out.
     overlap_samples: f32,
+    period_samples: f32,
     fft_size: f32,
 }
 
@@ -64,8 +65,17 @@ impl Tolerances {
             doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2) / 2.0,
             max_delay_samples: spec.max_delay_samples as f32,
             overlap_samples: (cell.spare_prefix_samples() as f32).max(1e-3),
+            period_samples: cell.fft_size() as f32 / spec.spacing() as f32,
             fft_size: cell.fft_size() as f32,
         }
+    }
+
+    /// Whether a delay is so far outside the cell that no part of the prefix could have covered it.
+    #[inline(always)]
+    pub fn is_beyond_prefix(&self, delay_samples: Lanes) -> Mask {
+        (delay_samples - delay_samples.clamp(0.0, self.max_delay_samples))
+            .abs()
+            .gt(self.overlap_samples + self.period_samples)
     }
 
     /// The samples of each FFT window that a station at this delay fills with another block, by their weight.

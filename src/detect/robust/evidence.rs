@@ -56,21 +56,22 @@ pub(super) fn is_spread(
         & weakest_position.gt(total * (limits.position_share / positions as f32))
 }
 
-/// Whether a source stands out from this slot's own noise: the mean `residual` in the `dimensions` that the fit
-/// leaves, pooled with what is incoherent between its pairs. When the blocks differ in power the fit may
-/// have soaked up a burst, and only the pairs can vouch for the source.
+/// Whether a source stands out from the floor and from this slot's own noise: the mean residual that the fit
+/// leaves, pooled with what is incoherent between its pairs. Where the fit may have soaked up a burst, or
+/// the source lies beyond the prefix, only the pairs can vouch for it.
 #[inline(always)]
 pub(super) fn stands_out(
     limits: &Limits,
     arrival: &Arrival,
     positions: usize,
     left: &Leftover,
-    is_unsteady: Mask,
+    is_doubtful: Mask,
 ) -> Mask {
     let pair_share = (positions - 1) as f32 / positions as f32;
     let pooled = (left.residual * left.dimensions + arrival.incoherent * pair_share) / (left.dimensions + pair_share);
-    let is_coherent = arrival.coherent.gt(arrival.incoherent * limits.over_incoherent);
-    arrival.coherent.gt(pooled * left.limit) & (is_coherent | !is_unsteady)
+    let has_soaked = left.dimensions.lt(1.5) & arrival.incoherent.gt(left.residual.max(1.0) * limits.soaked);
+    let vouched = (is_doubtful | has_soaked).keep(arrival.incoherent * limits.over_incoherent);
+    arrival.coherent.gt((pooled * left.limit).max(limits.over_floor).max(vouched) * left.caution)
 }
 
 /// What the fit leaves in each subchannel.
@@ -82,4 +83,6 @@ pub(super) struct Leftover {
     pub residual: Lanes,
     /// The entry of [`Limits::over_local`] for that many.
     pub limit: Lanes,
+    /// What the limits are multiplied by, for noise that has not been steady.
+    pub caution: f32,
 }

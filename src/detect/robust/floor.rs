@@ -8,7 +8,7 @@ use crate::detect::covariance::covariance;
 use crate::lanes::{ComplexLanes, Lanes, Mask};
 
 /// The weight of each slot in the running levels.
-const STEP: f32 = 1.0 / 16.0;
+pub(super) const STEP: f32 = 1.0 / 16.0;
 /// A level this far over the floor is interference. Noise alone strays by a fifth.
 const INTERFERENCE: f32 = 2.0;
 /// A power this far over the typical one is an outlier. Fading alone gets there once in 10⁵ subchannels.

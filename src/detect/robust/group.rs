@@ -6,7 +6,7 @@ use super::collision::{Surroundings, Suspicion};
 use super::evidence::{Evidence, Leftover, is_spread, stands_out};
 use super::first_path::FirstPath;
 use super::fit::{Fit, centre, half_range};
-use super::floor::Antenna;
+use super::floor::{Antenna, STEP};
 use super::limits::Limits;
 use super::{Plan, burst};
 use crate::detect::basis::{Blocks, Matrix, Vector, zero_matrix};
@@ -23,6 +23,8 @@ use crate::waveform::Cell;
 const MAX_REFITS: usize = 3;
 /// The most by which a whole subchannel's noise is believed to exceed its floor in one slot.
 const MOST_BELIEVED: f32 = 3.0;
+/// The most by which restless noise raises the limits: 5 dB.
+const MOST_CAUTION: f32 = 3.0;
 
 /// What carries over from slot to slot, and the working for this one.
 #[derive(Debug)]
@@ -32,6 +34,8 @@ pub(super) struct Group<const CAP: usize> {
     live_antennas: usize,
     /// The ratio of this slot's noise to the floor that marks a change of gain: four standard errors.
     gain_change: f32,
+    /// The running mean of the squared logarithm of each slot's noise over the floor.
+    unrest: f32,
     covariance: Matrix<CAP>,
     /// Whether any subchannel holds a source. The fields below mean nothing otherwise.
     pub is_busy: bool,
@@ -56,10 +60,11 @@ impl<const CAP: usize> Group<CAP> {
             antennas: vec![Antenna::new(cell.subcarriers(), cell.blocks()); antennas],
             live_antennas: antennas,
             gain_change: (5.0 / ((subchannels * cell.subcarriers()) as f32).sqrt()).exp(),
+            unrest: 0.0,
             covariance: zero_matrix(),
             is_busy: false,
             fit: Fit::new(Blocks::new(cell)),
-            left: Leftover::default(),
+            left: Leftover { caution: 1.0, ..Leftover::default() },
             projector: zero_matrix(),
             noise: Lanes::ONE,
             evidence: [Evidence::default(); CAP],
@@ -155,6 +160,15 @@ impl<const CAP: usize> Group<CAP> {
         (self.projector, self.left.dimensions) = self.fit.separation.leftover();
         self.left.residual = blocks.inner(&self.projector, &self.covariance).max(1e-3) / self.left.dimensions;
         self.noise = self.left.residual.min(eigen.noise_power(mdl_order));
+    }
+
+    /// Steady noise strays from its floor by 1/√n. What it strays beyond that widens the limits.
+    #[inline(always)]
+    fn note_unrest(&mut self, plan: &Plan<CAP>) {
+        let strayed = Mask::first(self.subchannels).keep(self.noise.max(1e-9).ln().squared().min(1.0));
+        self.unrest += (strayed.sum() / self.subchannels as f32 - self.unrest) * STEP;
+        let excess = (self.unrest - 1.5 / self.limits(plan).snapshots).max(0.0);
+        self.left.caution = (1.0 + 4.0 * excess.sqrt()).min(MOST_CAUTION);
     }
 
     /// Rescales each antenna whose noise is over `ratio` away from its floor. Returns whether any was.
@@ -284,6 +298,9 @@ kernel! {
         for refit in 0..=MAX_REFITS {
             group.whiten(plan.blocks, values);
             group.fit_once(plan, is_new && refit == 0);
+            if refit == 0 && !is_new {
+                group.note_unrest(plan);
+            }
             // Once the floor has been given up, this slot is all that is known, and is followed closely.
             let ratio = if refit == 0 && !is_new { group.gain_change } else { 1.05 };
             if refit == MAX_REFITS || !group.follow_gain(plan.blocks, ratio) {
@@ -312,7 +329,7 @@ kernel! {
             group.separate(code);
             let is_spread = is_spread(limits, &group.first_path.profile.separated, positions, antennas, &mut group.subband_powers);
             let arrival = group.first_path.locate(antennas, limits.path);
-            let stands_out = stands_out(limits, &arrival, positions, &group.left, is_unsteady);
+            let stands_out = stands_out(limits, &arrival, positions, &group.left, is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples));
             let evidence = &mut group.evidence[code];
             evidence.arrival = arrival;
             evidence.looks_like_a_station = active & !group.fit.is_stray[code] & !is_burst & is_spread & stands_out;

@@ -10,7 +10,7 @@ const HEADROOM: f64 = 2.0;
 /// How often noise may survive the fit. The later tests are sharper, so this one only has to miss nothing.
 const SCREENING_RATE: f64 = 0.01;
 /// How often each of the three collision tests may flag a lone station.
-const COLLISION_RATE: f64 = 0.001;
+const COLLISION_RATE: f64 = 0.003;
 /// How often a check on a station's shape may reject a real one.
 const SHAPE_RATE: f64 = 1e-4;
 /// How often a tap of noise may pass for a path.
@@ -31,6 +31,8 @@ pub(super) struct Limits {
     pub over_local: [f32; MAX_BLOCKS],
     /// The same over what is incoherent between the pairs, alone.
     pub over_incoherent: f32,
+    /// What is incoherent between the pairs, over the residual, when the fit has soaked up noise.
+    pub soaked: f32,
     /// The largest share of a station's power in one subband.
     pub subband_share: f32,
     /// The least power on one position in the subband, as a share of the mean.
@@ -70,6 +72,7 @@ impl Limits {
             } else {
                 0.0
             },
+            soaked: over_floor(incoherent.max(1.0), SHAPE_RATE / 10.0),
             // Fisher's test: the largest of Q exponential powers holds over g of their sum with chance Q·(1 − g)^(Q − 1).
             subband_share: (1.0 - (SHAPE_RATE / subbands).powf((subbands - 1.0).recip())) as f32,
             position_share: power_ratio_threshold(coherent, coherent, SHAPE_RATE).recip(),
