@@ -22,6 +22,18 @@ macro_rules! each_lane {
 }
 pub(super) use each_lane;
 
+/// Emits nothing, but stops the compiler from vectorising a loop around it. Given a loop over `Lanes`, it
+/// would take eight of them apart and put their like lanes together, at several times the cost.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn keep_loops_whole() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there is no instruction in it.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
 impl From<f32> for Lanes {
     #[inline(always)]
     fn from(value: f32) -> Self {
@@ -36,6 +48,7 @@ macro_rules! arithmetic {
             #[inline(always)]
             fn $method(self, other: T) -> Self {
                 let other = other.into();
+                keep_loops_whole();
                 Self(each_lane!(lane => self.0[lane].$method(other.0[lane])))
             }
         }

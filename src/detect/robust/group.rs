@@ -259,12 +259,15 @@ impl<const CAP: usize> Group<CAP> {
                 continue;
             }
             let spread_power = blocks.dot(spread, spread).max(1e-12);
-            let along = |matrix| blocks.quadratic(matrix, spread) / spread_power;
             let around = Surroundings {
                 noise: (self.noise / limits.screen).max(1.0),
                 leak: fit.separation.output_power(code, leak) / fit.separation.noise_gains[code],
                 offset_radians: fit.candidates.phase_steps[code] - centre(blocks, code),
-                along_derivative: [along(&self.covariance), along(leak), evidence.snr * spread_power],
+                along_derivative: [
+                    blocks.quadratic(&self.covariance, spread) / spread_power,
+                    blocks.quadratic(leak, spread) / spread_power,
+                    evidence.snr * spread_power,
+                ],
             };
             let is_clear = evidence.arrival.coherent.gt(around.leak * positions + limits.over_floor);
             let present = evidence.looks_like_a_station & is_clear;
