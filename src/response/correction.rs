@@ -97,6 +97,8 @@ impl Responder {
     }
 
     pub fn respond(&self, slot: u64, detection: &Detection) -> Response {
+        let delay_samples = detection.delay_samples - self.settings.delay_bias_samples as f32;
+        let detection = &Detection { delay_samples, ..*detection };
         let power_adjust_db = self.settings.target_power_dbfs as f32 - detection.power_dbfs;
         let cfo_hz = detection.cfo * self.subcarrier_spacing_hz;
         Response {
@@ -160,6 +162,16 @@ mod tests {
         assert_eq!((response.sample, response.timing_adjust_samples), (15_360, -204.0));
         assert_eq!((response.frequency_adjust_hz, response.power_adjust_db), (-150.0, 10.0));
         assert!((response.distance_m - 9954.0).abs() < 1.0 && (response.delay_us - 66.406).abs() < 1e-3);
+    }
+
+    #[test]
+    fn the_base_stations_own_delay_is_taken_off_first() {
+        let responder = Config::for_test(&["response.delay_bias_samples=20.5"]).responder();
+        let response = responder.respond(0, &Detection { delay_samples: 21.0, ..ALIGNED });
+        assert_eq!(
+            (response.delay_samples, response.timing_adjust_samples, response.status),
+            (0.5, -0.5, Status::Success)
+        );
     }
 
     #[test]

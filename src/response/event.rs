@@ -80,6 +80,13 @@ pub(crate) enum Event<'a> {
     Notice(&'a Notice),
 }
 
+impl<'a> Event<'a> {
+    /// None, unless it is a slot.
+    pub fn responses(self) -> &'a [Response] {
+        if let Self::Slot { responses, .. } = self { responses } else { &[] }
+    }
+}
+
 /// An output. An error stops the receiver; a broken pipe stops it quietly.
 pub(crate) trait Sink {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()>;
