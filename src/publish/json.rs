@@ -19,13 +19,18 @@ pub(super) enum Record<'a> {
 impl<'a> Record<'a> {
     /// The objects for an event: one for each response of a slot, or else one.
     pub fn all_of(event: Event<'a>) -> impl Iterator<Item = Self> {
-        let (responses, other) = match event {
-            Event::Slot { responses, .. } => (responses, None),
-            Event::Gap(gap) => (&[][..], Some(Self::Gap(gap))),
-            Event::Skipped(skipped) => (&[][..], Some(Self::Skipped(skipped))),
-            Event::Notice(notice) => (&[][..], Some(Self::Notice(notice))),
+        let other = match event {
+            Event::Slot { .. } => None,
+            Event::Gap(gap) => Some(Self::Gap(gap)),
+            Event::Skipped(skipped) => Some(Self::Skipped(skipped)),
+            Event::Notice(notice) => Some(Self::Notice(notice)),
         };
-        responses.iter().map(Self::Response).chain(other)
+        event.responses().iter().map(Self::Response).chain(other)
+    }
+
+    pub fn write_line(&self, out: &mut impl Write) -> io::Result<()> {
+        serde_json::to_writer(&mut *out, self)?;
+        out.write_all(b"\n")
     }
 }
 
@@ -34,10 +39,7 @@ pub(crate) struct JsonLinesSink<W>(pub W);
 
 impl<W: Write> Sink for JsonLinesSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
-        Record::all_of(event).try_for_each(|record| {
-            serde_json::to_writer(&mut self.0, &record)?;
-            self.0.write_all(b"\n")
-        })
+        Record::all_of(event).try_for_each(|record| record.write_line(&mut self.0))
     }
 
     fn flush(&mut self) -> io::Result<()> {
