@@ -25,9 +25,9 @@ mod config;
 mod detect;
 mod iq;
 mod lanes;
+mod monitor;
 mod pipeline;
 mod publish;
-#[cfg(feature = "soapy")]
 mod radio;
 mod receiver;
 mod response;

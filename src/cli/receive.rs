@@ -3,9 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::outputs::OutputArgs;
+use anyhow::Context;
+
+use super::outputs::{OutputArgs, Outputs};
 use super::{say, values};
 use crate::Config;
+use crate::monitor::Monitor;
 use crate::pipeline::{Counters, Pipeline, Source, Stop, Summary, Tap};
 use crate::response::Sink;
 
@@ -31,6 +34,7 @@ pub(super) struct Reception<'a> {
 
 impl<'a> Reception<'a> {
     pub fn new(config: &'a Config, args: &'a ReceiveArgs) -> anyhow::Result<Self> {
+        args.outputs.check()?;
         Ok(Self {
             config,
             args,
@@ -42,14 +46,26 @@ impl<'a> Reception<'a> {
     }
 
     /// Receives to the end, and prints the closing summary, after a fault too.
-    pub fn run(self, source: Box<dyn Source>) -> anyhow::Result<()> {
-        let sample_rate_hz = self.config.cell().sample_rate_hz();
-        let mut outputs = self.args.outputs.open()?;
+    pub fn run(mut self, source: Box<dyn Source>) -> anyhow::Result<()> {
+        let (cell, flags) = (self.config.cell(), &self.args.outputs);
+        let sample_rate_hz = cell.sample_rate_hz();
+        let Outputs { sinks: mut outputs, deliveries } = flags.open_feeds(cell)?;
+        let start_monitor = |address| {
+            Monitor::start(address, cell, Arc::clone(&self.counters), deliveries.clone()).with_context(|| {
+                format!("cannot listen on {address} (--http needs an address of this host and a free port)")
+            })
+        };
+        let monitor = flags.http.map(start_monitor).transpose()?;
+        if let Some(monitor) = &monitor {
+            self.taps.push(monitor.tap(source.info().buffer.channels()));
+            outputs.push(monitor.sink());
+        }
+        outputs.extend(flags.open_files(cell)?);
         let mut sinks: Vec<&mut dyn Sink> = Vec::new();
         sinks.extend(outputs.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
         sinks.extend(self.sinks.into_iter().map(|sink| sink as &mut dyn Sink));
         let pipeline = Pipeline {
-            cell: self.config.cell(),
+            cell,
             detector: &self.config.detector,
             responder: self.config.responder(),
             limit_samples: self.args.duration.map(|seconds| (seconds * sample_rate_hz).round() as u64),
@@ -58,9 +74,14 @@ impl<'a> Reception<'a> {
         };
         let started = Instant::now();
         let outcome = pipeline.run(source, self.taps, &mut sinks);
+        let elapsed = started.elapsed();
+        // Closing a feed settles its count of drops.
+        drop(outputs);
         if outcome.is_ok() || self.counters.samples.get() > 0 {
-            say(Summary { counters: &self.counters, sample_rate_hz, elapsed: started.elapsed() });
+            say(Summary { counters: &self.counters, sample_rate_hz, elapsed });
+            deliveries.iter().for_each(say);
         }
+        monitor.into_iter().for_each(Monitor::finish);
         outcome
     }
 }

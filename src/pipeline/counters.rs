@@ -33,6 +33,12 @@ pub(crate) struct Counters {
     pub lost_samples: Counter,
     /// Those of the lost samples that were dropped because a stage was behind.
     pub overrun_samples: Counter,
+    /// Reported by the radio's driver.
+    pub radio_overflows: Counter,
+    pub radio_restarts: Counter,
+    /// Beacons handed to the radio, and those of them that missed their time.
+    pub sent_bursts: Counter,
+    pub late_bursts: Counter,
     /// From reading a slot's last sample to having published it.
     pub latency: LatencyHistogram,
 }
@@ -55,6 +61,11 @@ impl Counters {
         }
     }
 
+    /// Processed, lost and skipped.
+    pub fn slots(&self) -> u64 {
+        self.processed_slots.get() + self.lost_slots.get() + self.all_skipped_slots()
+    }
+
     pub fn all_skipped_slots(&self) -> u64 {
         self.skipped_slots.iter().map(Counter::get).sum()
     }
@@ -65,23 +76,40 @@ const BUCKETS: usize = 26 * BUCKETS_PER_OCTAVE;
 
 /// Buckets 9% wide, from a microsecond to a minute.
 #[derive(Debug)]
-pub(crate) struct LatencyHistogram([Counter; BUCKETS]);
+pub(crate) struct LatencyHistogram {
+    buckets: [Counter; BUCKETS],
+    sum_nanoseconds: Counter,
+}
 
 impl Default for LatencyHistogram {
     fn default() -> Self {
-        Self(std::array::from_fn(|_| Counter::default()))
+        Self { buckets: std::array::from_fn(|_| Counter::default()), sum_nanoseconds: Counter::default() }
     }
 }
 
 impl LatencyHistogram {
     pub(super) fn record(&self, latency: Duration) {
         let bucket = ((latency.as_secs_f32() * 1e6).log2() * BUCKETS_PER_OCTAVE as f32).ceil() as usize;
-        self.0[bucket.min(BUCKETS - 1)].add(1);
+        self.buckets[bucket.min(BUCKETS - 1)].add(1);
+        self.sum_nanoseconds.add(latency.as_nanos() as u64);
+    }
+
+    pub fn count(&self) -> u64 {
+        self.buckets.iter().map(Counter::get).sum()
+    }
+
+    pub fn sum(&self) -> Duration {
+        Duration::from_nanos(self.sum_nanoseconds.get())
+    }
+
+    /// [`Self::cumulative`] at the powers of two from 16 µs to 4 s.
+    pub fn cumulative_by_octave(&self) -> impl Iterator<Item = (Duration, u64)> {
+        self.cumulative().step_by(BUCKETS_PER_OCTAVE).take(23).skip(4)
     }
 
     /// Each bucket's upper bound, and the count up to it.
     pub fn cumulative(&self) -> impl Iterator<Item = (Duration, u64)> {
-        self.0.iter().enumerate().scan(0, |total, (bucket, count)| {
+        self.buckets.iter().enumerate().scan(0, |total, (bucket, count)| {
             *total += count.get();
             Some((Duration::from_secs_f64(1e-6 * (bucket as f64 / BUCKETS_PER_OCTAVE as f64).exp2()), *total))
         })
@@ -89,8 +117,7 @@ impl LatencyHistogram {
 
     /// The upper bound of the bucket that holds this quantile; none before the first slot.
     pub fn quantile(&self, share: f64) -> Option<Duration> {
-        let total = self.0.iter().map(Counter::get).sum::<u64>();
-        let wanted = ((total as f64 * share).ceil() as u64).max(1);
+        let wanted = ((self.count() as f64 * share).ceil() as u64).max(1);
         self.cumulative().find(|&(_, count)| count >= wanted).map(|(bound, _)| bound)
     }
 }

@@ -1,0 +1,91 @@
+//! Who has been ranging.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::view::View;
+use crate::response::{Event, Response, Sink, Status};
+use crate::waveform::Cell;
+
+const LATEST_RESPONSES: usize = 200;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct CodeUse {
+    responses: u64,
+    /// Of the latest.
+    slot: u64,
+    status: Status,
+    collision: bool,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct Activity {
+    /// By subchannel, then code.
+    codes: Vec<Option<CodeUse>>,
+    /// The oldest first.
+    latest: VecDeque<Response>,
+    notice: Option<String>,
+}
+
+impl Activity {
+    pub fn new(cell: &Cell) -> Self {
+        Self {
+            codes: vec![None; cell.stations_per_slot()],
+            latest: VecDeque::with_capacity(LATEST_RESPONSES),
+            notice: None,
+        }
+    }
+
+    fn remember(&mut self, response: Response) {
+        if self.latest.len() == LATEST_RESPONSES {
+            self.latest.pop_front();
+        }
+        self.latest.push_back(response);
+    }
+}
+
+/// Gathers events, and hands them to the view whenever that is not being read.
+pub(super) struct ActivitySink {
+    view: Arc<View>,
+    /// The whole of `codes`, and only what is new of the rest.
+    gathered: Activity,
+    has_slot: bool,
+}
+
+impl ActivitySink {
+    pub fn new(view: Arc<View>) -> Self {
+        Self { gathered: Activity::new(&view.cell), view, has_slot: false }
+    }
+}
+
+impl Sink for ActivitySink {
+    fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
+        self.has_slot |= matches!(event, Event::Slot { .. });
+        if let Event::Notice(notice) = event {
+            self.gathered.notice = Some(notice.message.clone());
+        }
+        for response in event.responses() {
+            let Response { slot, status, collision, .. } = *response;
+            let code = &mut self.gathered.codes[response.subchannel * self.view.cell.codes() + response.code - 1];
+            *code = Some(CodeUse { responses: code.map_or(0, |code| code.responses) + 1, slot, status, collision });
+            self.gathered.remember(*response);
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if std::mem::take(&mut self.has_slot) {
+            self.view.last_slot.mark();
+        }
+        let has_news = !self.gathered.latest.is_empty() || self.gathered.notice.is_some();
+        if has_news && let Ok(mut shown) = self.view.activity.try_lock() {
+            shown.codes.copy_from_slice(&self.gathered.codes);
+            self.gathered.latest.drain(..).for_each(|response| shown.remember(response));
+            shown.notice = self.gathered.notice.take().or(shown.notice.take());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+// Polls the receiver's state and shows it.
+
+import { drawScatter, drawSpectrum } from "./charts.js";
+import { byId, html, verdict } from "./dom.js";
+
+/** @typedef {import("./state").State} State */
+
+const POLL_MS = 250;
+const RETRY_MS = 2000;
+const TIMEOUT_MS = 5000;
+const LISTED_RESPONSES = 10;
+/** A code stays lit for this much signal after a response. */
+const RECENT_S = 0.5;
+const HEALTH = {
+  starting: "Starting",
+  ok: "Receiving",
+  stalled: "Stalled: no usable slots",
+  stopped: "Stopped",
+  unreachable: "Stopped or unreachable",
+};
+
+/** @type {State | undefined} */
+let shown;
+
+/** @param {number} value */
+const count = (value) => value.toLocaleString("en");
+
+/** @param {keyof typeof HEALTH} health */
+function showHealth(health) {
+  const badge = byId("health");
+  if (badge.className === health) return;
+  badge.className = health;
+  badge.textContent = HEALTH[health];
+  document.title = `rangerx: ${HEALTH[health]}`;
+  document.querySelector("main")?.classList.toggle("frozen", health !== "ok");
+}
+
+/** @param {State} state */
+function showFigures(state) {
+  const { levels } = state.signal;
+  const clipped = levels.reduce((sum, level) => sum + level.clipped_samples, 0);
+  const { p50, p99 } = state.latency_ms;
+  /** @param {number[]} values */
+  const dbfs = (values) => (values.length ? `${values.map((value) => value.toFixed(0)).join(" / ")} dBFS` : "–");
+  /** @param {number | null} value */
+  const milliseconds = (value) => (value === null ? "–" : `${value.toFixed(2)} ms`);
+  /** @type {[string, string, string, boolean?][]} */
+  const figures = [
+    ["Level", dbfs(levels.map((level) => level.mean_dbfs)), `peak ${dbfs(levels.map((level) => level.peak_dbfs))}`],
+    ["Clipped samples", count(clipped), clipped ? "lower the gain" : "in ranging slots", clipped > 0],
+    ["Slots", count(state.slots), `${(state.slots * state.cell.frame_s).toFixed(1)} s of signal`],
+    ["Lost slots", count(state.lost_slots), `${count(state.lost_samples)} samples lost`, state.lost_samples > 0],
+    ["Latency, p99", milliseconds(p99), `median ${milliseconds(p50)}`],
+    ["Responses", count(state.responses), `${count(state.collisions)} collisions`],
+  ];
+  byId("figures").replaceChildren(
+    ...figures.map(([name, value, note, isAlarming]) =>
+      html("div", "", html("dt", "", name), html("dd", isAlarming ? "alarm" : "", value, html("small", "", note))),
+    ),
+  );
+}
+
+/** @param {State} state */
+function showWarnings({ skipped, feeds, activity }) {
+  const warnings = [
+    ...skipped.map(({ slots, why }) => `${count(slots)} slots skipped: ${why}`),
+    ...feeds.filter((feed) => feed.dropped > 0).map((feed) => `${count(feed.dropped)} messages dropped on ${feed.url}`),
+    ...(activity.notice === null ? [] : [`Latest notice: ${activity.notice}`]),
+  ];
+  byId("warnings").replaceChildren(...warnings.map((warning) => html("li", "", warning)));
+}
+
+/** @param {State} state */
+function showCodes({ cell, activity, slots }) {
+  /** @param {State["activity"]["codes"][number]} use */
+  const box = (use) => {
+    if (!use) return html("td", "", "0");
+    const isRecent = (slots - use.slot) * cell.frame_s < RECENT_S;
+    return html("td", `${verdict(use)} ${isRecent ? "recent" : ""}`, count(use.responses));
+  };
+  const headings = Array.from({ length: cell.codes }, (_, index) => html("th", "", `code ${index + 1}`));
+  const rows = Array.from({ length: cell.subchannels }, (_, subchannel) => {
+    const uses = activity.codes.slice(subchannel * cell.codes, (subchannel + 1) * cell.codes);
+    return html("tr", "", html("th", "", String(subchannel)), ...uses.map(box));
+  });
+  byId("codes").replaceChildren(html("tr", "", html("th", "", "subchannel"), ...headings), ...rows);
+}
+
+/** @param {State} state */
+function showLatest({ activity }) {
+  const rows = activity.latest.slice(-LISTED_RESPONSES).map((response) => {
+    const { slot, subchannel, code, distance_m, cfo_hz, snr_db } = response;
+    const values = [slot, subchannel, code, Math.round(distance_m), Math.round(cfo_hz), snr_db.toFixed(1)];
+    const status = html("td", verdict(response), verdict(response));
+    return html("tr", "", ...values.map((value) => html("td", "", String(value))), status);
+  });
+  byId("latest").replaceChildren(...rows.reverse());
+}
+
+/** @param {State} state */
+function show(state) {
+  const { sample_rate_hz, radius_m, max_cfo_hz } = state.cell;
+  const reach = `${(radius_m / 1e3).toFixed(1)} km · ±${max_cfo_hz.toFixed(0)} Hz`;
+  byId("cell").textContent = `${sample_rate_hz / 1e6} Msps · ${reach}`;
+  for (const part of [showFigures, showWarnings, showCodes, showLatest, drawSpectrum, drawScatter]) part(state);
+}
+
+/** @returns {Promise<State | undefined>} */
+async function fetchState() {
+  try {
+    return await (await fetch("state.json", { signal: AbortSignal.timeout(TIMEOUT_MS) })).json();
+  } catch {
+    return undefined;
+  }
+}
+
+async function poll() {
+  const state = await fetchState();
+  showHealth(state?.health ?? "unreachable");
+  // A receiver that says it has stopped is about to exit. One that merely went quiet may come back.
+  if (state?.health !== "stopped") setTimeout(poll, state ? POLL_MS : RETRY_MS);
+  shown = state ?? shown;
+  if (state) show(state);
+}
+
+addEventListener("resize", () => shown && show(shown));
+poll();
