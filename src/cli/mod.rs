@@ -5,6 +5,7 @@ mod config_args;
 mod demo;
 mod evaluate;
 mod files;
+mod manual;
 mod outputs;
 mod progress;
 mod radio;
@@ -14,7 +15,7 @@ mod values;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use crate::ConfigError;
@@ -40,6 +41,8 @@ enum Command {
     Files(files::Command),
     Evaluate(evaluate::Args),
     Config(config::Args),
+    #[command(flatten)]
+    Manual(manual::Command),
 }
 
 /// A mistake in how the program was called. It ends with exit status 2, as does a [`ConfigError`].
@@ -63,6 +66,7 @@ pub fn main() -> ExitCode {
         Command::Files(command) => command.run(),
         Command::Evaluate(args) => evaluate::run(&args),
         Command::Config(args) => config::run(&args),
+        Command::Manual(command) => command.run(&Cli::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,6 +1,7 @@
 //! The other end of the link: a station that locks to the beacon and ranges until it is aligned.
 //! `docs/stations.md` describes the procedure.
 
+mod crowd;
 mod feed;
 mod outcome;
 mod procedure;
@@ -9,6 +10,7 @@ mod terminal;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use crowd::{Crowd, JoinScore, SentBurst};
 pub use feed::{Feed, FeedError};
 pub use outcome::{Correction, Failure, StationCounts, StationState, Verdict};
 pub(crate) use settings::StationSettings;

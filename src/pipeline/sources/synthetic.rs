@@ -8,21 +8,26 @@ use crate::sim::Simulator;
 
 const CHUNK_SAMPLES: usize = 1 << 13;
 
-/// An endless stream of frames. `advance` makes each one, and so decides who is in it and hears the truth.
-pub(crate) struct Synthetic<F> {
+/// Decides who is in each frame, and so knows the truth.
+pub(crate) trait Director: Send {
+    /// Makes the simulator's next frame, or ends the stream. With `None` it is asked again.
+    fn direct(&mut self, simulator: &mut Simulator) -> Option<Flow>;
+}
+
+/// A stream of simulated frames.
+pub(crate) struct Synthetic<D> {
     simulator: Simulator,
-    advance: F,
+    director: D,
     delivered_samples: usize,
 }
 
-impl<F: FnMut(&mut Simulator) -> Flow + Send> Synthetic<F> {
-    /// `advance` must make one frame, or return [`Flow::End`].
-    pub fn new(simulator: Simulator, advance: F) -> Self {
-        Self { simulator, advance, delivered_samples: 0 }
+impl<D: Director> Synthetic<D> {
+    pub fn new(simulator: Simulator, director: D) -> Self {
+        Self { simulator, director, delivered_samples: 0 }
     }
 }
 
-impl<F: FnMut(&mut Simulator) -> Flow + Send> Source for Synthetic<F> {
+impl<D: Director> Source for Synthetic<D> {
     fn info(&self) -> StreamInfo {
         StreamInfo {
             buffer: SampleBuffer::of_f32(self.simulator.frame().antennas.len(), CHUNK_SAMPLES),
@@ -32,10 +37,11 @@ impl<F: FnMut(&mut Simulator) -> Flow + Send> Source for Synthetic<F> {
 
     fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow> {
         if self.delivered_samples == self.simulator.frame().samples(0).len() {
-            if (self.advance)(&mut self.simulator) == Flow::End {
-                return Ok(Flow::End);
+            match self.director.direct(&mut self.simulator) {
+                Some(Flow::More) => self.delivered_samples = 0,
+                Some(Flow::End) => return Ok(Flow::End),
+                None => return Ok(Flow::More),
             }
-            self.delivered_samples = 0;
         }
         let antennas = &self.simulator.frame().antennas;
         let length = (antennas[0].len() - self.delivered_samples).min(chunk.samples.capacity());
