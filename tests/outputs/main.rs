@@ -1,0 +1,11 @@
+//! The outputs, read by the tools that users have: Wireshark, pyzmq, promtool, jsonschema and Chromium.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod demo;
+mod feeds;
+mod http;
+mod schema;
+mod station;
+mod support;
+mod wireshark;

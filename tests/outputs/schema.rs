@@ -1,0 +1,31 @@
+//! The JSON Schema against the real output.
+
+use serde_json::Value;
+
+use crate::common::{json_lines, run_in};
+use crate::support::{Running, damaged_recording, in_checkout, python};
+
+fn verdicts(records: &[Value]) -> Vec<String> {
+    let mut validator = Running::start(python("tests/outputs/validate.py").arg(in_checkout("docs/output.schema.json")));
+    records.iter().for_each(|record| validator.feed(format!("{record}\n").as_bytes()));
+    validator.finish().succeeded().stdout.lines().map(str::to_owned).collect()
+}
+
+#[test]
+fn every_record_fits_the_schema_and_a_damaged_one_does_not() {
+    let folder = damaged_recording("--duration 0.02");
+    let records = json_lines(&run_in(folder.path(), "replay cell --format jsonl").succeeded().stdout);
+    assert_eq!(verdicts(&records), vec!["valid"; records.len()]);
+
+    let mut damaged = Vec::new();
+    for kind in ["response", "gap", "skipped"] {
+        let record = records.iter().find(|record| record["type"] == kind).expect(kind).as_object().unwrap();
+        for key in record.keys() {
+            let (mut without, mut nulled) = (record.clone(), record.clone());
+            without.remove(key);
+            nulled[key] = Value::Null;
+            damaged.extend([without, nulled].map(Value::Object));
+        }
+    }
+    assert_eq!(verdicts(&damaged), vec!["invalid"; damaged.len()]);
+}
