@@ -12,6 +12,7 @@ mod source;
 pub(crate) mod sources;
 mod stop;
 mod summary;
+pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
 mod threads;

@@ -60,7 +60,7 @@ pub(super) struct Opened {
     pub config: Config,
     /// The recording's, stated or assumed.
     pub rate_hz: f64,
-    shift_hz: f64,
+    pub shift_hz: f64,
 }
 
 impl InputArgs {
@@ -113,8 +113,10 @@ impl InputArgs {
                 let length = end - first_index;
                 return Err(UsageError(format!("--start is past the end of {name}, which has {length} samples")).into());
             }
-            if description.config.is_some() && origin % config.cell().frame_samples() != 0 {
-                tracing::warn!("--start moves the frame grid that {name} was made on; to keep it, skip whole frames");
+            let frames =
+                origin as f64 / rate_hz * config.cell().sample_rate_hz() / config.cell().frame_samples() as f64;
+            if description.config.is_some() && (frames - frames.round()).abs() > 1e-9 {
+                tracing::warn!("--start leaves the frame grid that {name} was made on; skip whole frames to keep it");
             }
             recording.start_at(origin);
         } else if first_index > 0 {

@@ -2,17 +2,20 @@
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use super::hints;
 use super::input::{InputArgs, QuitOnSignal};
 use super::record::{RecordArgs, files_of};
-use crate::cli::UsageError;
+use crate::Config;
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::outputs::Format;
 use crate::cli::progress::StreamProgress;
 use crate::cli::receive::{ReceiveArgs, Reception};
+use crate::cli::{UsageError, say};
 use crate::iq::Description;
-use crate::pipeline::Source;
 use crate::pipeline::sources::{aligned::BeaconAligned, paced::Paced};
+use crate::pipeline::{Counters, Source};
 
 /// Receive from a recording or a pipe
 #[derive(Debug, clap::Args)]
@@ -50,7 +53,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let opened = args.input.open(&args.file, &args.config)?;
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
-    let rate_hz = config.cell().sample_rate_hz();
+    let (rate_hz, is_pipe) = (config.cell().sample_rate_hz(), opened.recording.is_pipe);
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.recording.end_index().map(|end| opened.at_cell_rate(end - opened.recording.first_index()));
     if opened.is_resampled() {
@@ -81,15 +84,39 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         reception.taps.push(session.tap());
         reception.sinks.push(session);
     }
+    let counters = Arc::clone(&reception.counters);
     let outcome = reception.run(source);
     match session {
         Some(session) => session.finish(outcome)?,
         None => outcome?,
     }
+    args.suggest_causes(&config, &counters, is_pipe);
     Ok(())
 }
 
 impl Args {
+    /// Says what may be wrong if the replay found no more stations than noise would give.
+    fn suggest_causes(&self, config: &Config, counters: &Counters, is_pipe: bool) {
+        let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
+        let false_alarms = config.detector.false_alarm_rate * (slots * config.cell().subchannels() as u64) as f64;
+        if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt() {
+            return;
+        }
+        let is_searchable = !is_pipe && !self.beacon;
+        let found = is_searchable.then(|| hints::from_file(&self.file, &self.input, config).ok()).flatten();
+        let mut hints = found.unwrap_or_default();
+        if hints.is_empty() && responses == 0 {
+            let needed = config.cell().grid().slot_start(0) + config.cell().slot_samples() as u64;
+            hints.push(match counters.samples.get() {
+                samples if slots == 0 && samples < needed => {
+                    format!("the first slot needs {needed} samples, and there were {samples}")
+                }
+                _ => format!("no station found; {}. `rangerx inspect` shows more", hints::USUAL_CAUSES),
+            });
+        }
+        hints.iter().for_each(|hint| say(format_args!("hint       {hint}")));
+    }
+
     /// What is still true of a recording after the flags have moved it in time and frequency.
     fn as_received(&self, stored: Description) -> Description {
         Description {
