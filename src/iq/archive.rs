@@ -1,9 +1,12 @@
-//! SigMF archives: tar, plain or compressed. They are read in place and nothing is unpacked.
+//! SigMF archives: tar, plain or compressed, and zip. They are read in place and nothing is unpacked.
 
+use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
+use flate2::read::{DeflateDecoder, MultiGzDecoder};
+use lzma_rust2::XzReader;
+use zip::{CompressionMethod, ZipArchive};
 
 use super::ReadOptions;
 use super::contents::Contents;
@@ -13,17 +16,23 @@ use super::sigmf::{MAX_METADATA_BYTES, METADATA_ENDING, Metadata, read_metadata_
 
 /// For the headers of all entries together: some thirty thousand of them.
 const MAX_LISTING_BYTES: u64 = 16 << 20;
+/// Four times what `xz -9` needs.
+const MAX_XZ_MEMORY_KIB: u32 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Packing {
     Tar,
     Gzip,
+    Xz,
+    Zip,
 }
 
 impl Packing {
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
             [0x1f, 0x8b, 8, 0..32, ..] => Some(Self::Gzip),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
+            [b'P', b'K', 3, 4, ..] => Some(Self::Zip),
             _ => head.get(257..262).is_some_and(|magic| magic == b"ustar").then_some(Self::Tar),
         }
     }
@@ -31,7 +40,8 @@ impl Packing {
     fn unpack(self, path: &Path) -> io::Result<Input> {
         let input = Input::open(path)?;
         Ok(match self {
-            Self::Tar => input,
+            Self::Tar | Self::Zip => input,
+            Self::Xz => Input::stream(XzReader::new_mem_limit(BufReader::new(input), true, MAX_XZ_MEMORY_KIB)),
             Self::Gzip => Input::stream(MultiGzDecoder::new(BufReader::new(input))),
         })
     }
@@ -42,7 +52,9 @@ struct Member {
     name: String,
     is_file: bool,
     position: u64,
+    /// Unpacked.
     bytes: u64,
+    is_deflated: bool,
 }
 
 /// The entries, and the bytes of the wanted recording's metadata.
@@ -97,7 +109,8 @@ fn split_folder(name: &str) -> (&str, &str) {
 }
 
 pub(super) fn open(path: &Path, packing: Packing, options: &ReadOptions) -> Result<Contents, Fault> {
-    let listing = list_tar(packing.unpack(path)?, options)?;
+    let listing =
+        if packing == Packing::Zip { list_zip(path, options)? } else { list_tar(packing.unpack(path)?, options)? };
     let (folder, stem) = split_folder(listing.choose(options)?);
     let metadata = Metadata::parse(&listing.metadata)?;
     let data_name =
@@ -109,7 +122,9 @@ pub(super) fn open(path: &Path, packing: Packing, options: &ReadOptions) -> Resu
     };
     let mut input = packing.unpack(path)?;
     input.skip(data.position)?;
-    if input.remaining().is_some_and(|present| present < data.bytes) {
+    if data.is_deflated {
+        input = Input::stream(DeflateDecoder::new(input));
+    } else if input.remaining().is_some_and(|present| present < data.bytes) {
         tracing::warn!("the archive is truncated; reading the samples up to the cut");
     }
     input.limit(data.bytes);
@@ -120,7 +135,6 @@ fn list_tar(mut input: Input, options: &ReadOptions) -> Result<Listing, Fault> {
     if Packing::of(input.peek(512)?) != Some(Packing::Tar) {
         refuse!(Invalid, "it is compressed, and not a SigMF archive; unpack it, or pipe it in unpacked");
     }
-    let damaged = |cause| Fault::Invalid(format!("the archive is damaged or truncated: {:?}", format!("{cause}")));
     let mut archive = tar::Archive::new(Rationed { input, allowance: MAX_LISTING_BYTES + MAX_METADATA_BYTES });
     let mut listing = Listing::default();
     for entry in archive.entries_with_seek().map_err(damaged)? {
@@ -130,12 +144,37 @@ fn list_tar(mut input: Input, options: &ReadOptions) -> Result<Listing, Fault> {
             is_file: entry.header().entry_type().is_file(),
             position: entry.raw_file_position(),
             bytes: entry.size(),
+            is_deflated: false,
         };
         listing.add(member, entry, options)?;
     }
     // A compressed stream's checksum comes last.
     archive.into_inner().input.skip(MAX_LISTING_BYTES).map_err(damaged)?;
     Ok(listing)
+}
+
+fn list_zip(path: &Path, options: &ReadOptions) -> Result<Listing, Fault> {
+    let mut archive = ZipArchive::new(BufReader::new(File::open(path)?)).map_err(damaged)?;
+    let mut listing = Listing::default();
+    for index in 0..archive.len() {
+        let mut entry = archive.by_index(index).map_err(damaged)?;
+        let member = Member {
+            name: String::from_utf8_lossy(entry.name_raw()).into_owned(),
+            is_file: entry.is_file(),
+            position: entry.data_start().ok_or_else(|| damaged("an entry has no data"))?,
+            bytes: entry.size(),
+            // The zip reader has refused any other method.
+            is_deflated: entry.compression() != CompressionMethod::Stored,
+        };
+        listing.add(member, &mut entry, options)?;
+        // An entry's checksum is checked at its end.
+        io::copy(&mut entry, &mut io::sink()).map_err(damaged)?;
+    }
+    Ok(listing)
+}
+
+fn damaged(cause: impl ToString) -> Fault {
+    Fault::Invalid(format!("the archive is damaged or truncated: {:?}", cause.to_string()))
 }
 
 /// Lets the tar reader skip any distance but read only so much, since it keeps a name of any length in memory.

@@ -98,6 +98,13 @@ impl SampleBuffer {
         }
     }
 
+    /// Appends all of one channel to `out`, with full scale as 1.
+    pub fn append_to(&self, channel: usize, out: &mut Vec<Complex32>) {
+        let kept = out.len();
+        out.resize(kept + self.length, Complex32::ZERO);
+        self.convert(channel, 0, &mut out[kept..]);
+    }
+
     /// Fills `out` from all channels, still interleaved, with full scale as 1.
     pub fn convert_all(&self, out: &mut [Complex32]) {
         match &self.storage {

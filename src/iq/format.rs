@@ -84,6 +84,7 @@ impl fmt::Display for SampleFormat {
 
 impl SampleFormat {
     pub const CF32: Self = Self::of(F32);
+    pub const CI16: Self = Self::of(I16);
 
     pub(super) const fn of(component: Component) -> Self {
         Self { component, is_big_endian: false }

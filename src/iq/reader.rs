@@ -147,18 +147,6 @@ impl Recording {
         Ok(segment.start)
     }
 
-    /// The rest of the first channel, with any gaps closed up.
-    #[cfg(test)]
-    pub fn read_to_end(&mut self) -> Result<Vec<Complex32>, IqError> {
-        let (mut buffer, mut samples) = (self.buffer(1 << 14), Vec::new());
-        while self.read(&mut buffer).map(|_| buffer.len() > 0)? {
-            let filled = samples.len();
-            samples.resize(filled + buffer.len(), Complex32::ZERO);
-            buffer.convert(0, 0, &mut samples[filled..]);
-        }
-        Ok(samples)
-    }
-
     /// A pipe has ended, or a file has shrunk.
     fn end_early(&mut self) -> Result<u64, IqError> {
         self.segments.clear();

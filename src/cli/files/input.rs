@@ -61,6 +61,8 @@ pub(super) struct Opened {
     /// The recording's, stated or assumed.
     pub rate_hz: f64,
     pub shift_hz: f64,
+    /// False if `--start` is not a whole number of frames.
+    pub keeps_grid: bool,
 }
 
 impl InputArgs {
@@ -106,7 +108,7 @@ impl InputArgs {
         if shift_hz.abs() > rate_hz / 2.0 {
             return Err(UsageError(format!("--shift is outside the recording's ±{} MHz", rate_hz / 2e6)).into());
         }
-        let first_index = recording.first_index();
+        let (first_index, mut keeps_grid) = (recording.first_index(), true);
         if let Some(start) = self.start {
             let origin = first_index.saturating_add(start.samples(rate_hz));
             if let Some(end) = recording.end_index().filter(|&end| origin >= end) {
@@ -115,9 +117,7 @@ impl InputArgs {
             }
             let frames =
                 origin as f64 / rate_hz * config.cell().sample_rate_hz() / config.cell().frame_samples() as f64;
-            if description.config.is_some() && (frames - frames.round()).abs() > 1e-9 {
-                tracing::warn!("--start leaves the frame grid that {name} was made on; skip whole frames to keep it");
-            }
+            keeps_grid = (frames - frames.round()).abs() < 1e-9;
             recording.start_at(origin);
         } else if first_index > 0 {
             tracing::info!(
@@ -125,7 +125,7 @@ impl InputArgs {
                  --start 0 counts from the file's first sample"
             );
         }
-        Ok(Opened { recording, config, rate_hz, shift_hz })
+        Ok(Opened { recording, config, rate_hz, shift_hz, keeps_grid })
     }
 }
 
@@ -133,6 +133,11 @@ impl Opened {
     /// An index of the recording's stream, at the cell's rate.
     pub fn at_cell_rate(&self, index: u64) -> u64 {
         (index as f64 * self.config.cell().sample_rate_hz() / self.rate_hz).round() as u64
+    }
+
+    /// At the cell's rate, gaps included; unknown for a pipe.
+    pub fn length_samples(&self) -> Option<u64> {
+        Some(self.at_cell_rate(self.recording.end_index()? - self.recording.first_index()))
     }
 
     pub fn is_resampled(&self) -> bool {

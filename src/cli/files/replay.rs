@@ -55,7 +55,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
     let (rate_hz, is_pipe) = (config.cell().sample_rate_hz(), opened.recording.is_pipe);
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
-    let length = opened.recording.end_index().map(|end| opened.at_cell_rate(end - opened.recording.first_index()));
+    let length = opened.length_samples();
+    if description.config.is_some() && !opened.keeps_grid && !args.beacon {
+        tracing::warn!("--start leaves the frame grid that the recording was made on; skip whole frames to keep it");
+    }
     if opened.is_resampled() {
         tracing::info!("resampling from {} to the cell's {} Msps", opened.rate_hz / 1e6, rate_hz / 1e6);
     }
@@ -95,11 +98,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
 }
 
 impl Args {
-    /// Says what may be wrong if the replay found no more stations than noise would give.
+    /// Says what may be wrong if the replay found no more stations than noise would give, or many that it could
+    /// not measure, as happens off the frame grid.
     fn suggest_causes(&self, config: &Config, counters: &Counters, is_pipe: bool) {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
         let false_alarms = config.detector.false_alarm_rate * (slots * config.cell().subchannels() as u64) as f64;
-        if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt() {
+        let is_garbled = counters.collisions.get() * 4 > responses;
+        if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt() && !is_garbled {
             return;
         }
         let is_searchable = !is_pipe && !self.beacon;

@@ -103,14 +103,12 @@ impl SigmfWriter {
         self.data_bytes / self.sample_bytes()
     }
 
-    /// Encodes and appends the same number of samples for each channel.
-    pub fn write(&mut self, place: &Place, channels: &[Vec<Complex32>]) -> io::Result<()> {
+    /// Encodes and appends whole samples, their channels interleaved.
+    pub fn write(&mut self, place: &Place, values: &[Complex32]) -> io::Result<()> {
         let mut bytes = std::mem::take(&mut self.encoded);
         bytes.clear();
-        for sample in 0..channels[0].len() {
-            for channel in channels {
-                self.clipped_samples += u64::from(self.encoding.format.encode(channel[sample], &mut bytes));
-            }
+        for &value in values {
+            self.clipped_samples += u64::from(self.encoding.format.encode(value, &mut bytes));
         }
         let outcome = self.write_encoded(place, &[&bytes]);
         self.encoded = bytes;

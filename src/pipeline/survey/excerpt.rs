@@ -68,11 +68,7 @@ impl Excerpt {
         let continued = self.runs.pop_if(|run| run.end() == *start);
         let mut run =
             continued.unwrap_or_else(|| Run { start: *start, channels: vec![Vec::new(); samples.channels()] });
-        for (channel, held) in run.channels.iter_mut().enumerate() {
-            let kept = held.len();
-            held.resize(kept + samples.len(), Complex32::ZERO);
-            samples.convert(channel, 0, &mut held[kept..]);
-        }
+        run.channels.iter_mut().enumerate().for_each(|(channel, held)| samples.append_to(channel, held));
         self.runs.push(run);
         Ok(())
     }

@@ -17,6 +17,8 @@ const MIN_STATIONS: usize = 3;
 const MAX_PLACES: u64 = 20_000;
 /// Offsets that score within this share of the best one's lead all hold the whole slot.
 const PLATEAU: f64 = 0.15;
+/// What centring the delays may cost in the sum of the stations' amplitudes.
+const MERIT_SLACK: f64 = 0.03;
 /// Added to the covariance's diagonal, as a share of its mean, so that noiseless input has a determinant.
 const LOADING: f64 = 1e-4;
 
@@ -76,12 +78,23 @@ pub(crate) fn find_slots(excerpt: &Excerpt, cell: &Cell, new_detector: impl Fn()
             (offset.round() as i64).rem_euclid(cell.frame_samples() as i64) as u64,
         )
     };
+    let (prefix, max_delay) = (cell.spec().prefix_samples as f64, cell.spec().max_delay_samples as f64);
     let rough_offset = plateau_centre(excerpt, cell)? + cell.spare_prefix_samples() as f64 / 2.0;
-    let rough = finding_at(rough_offset);
-    let delays = || rough.stations().map(|station| f64::from(station.delay_samples));
+    if finding_at(rough_offset).count() < MIN_STATIONS {
+        return None;
+    }
+    // Off the grid, leakage lowers every SNR and stations fall out of range; its ghosts are too weak to make up for that.
+    let merit = |finding: &Finding| {
+        let in_range =
+            finding.stations().filter(|station| (-1.0..=max_delay + 1.0).contains(&station.delay_samples.into()));
+        in_range.map(|station| 10f64.powf(f64::from(station.snr_db) / 20.0)).sum::<f64>()
+    };
+    let tried = (-8..=8).map(|step| finding_at(rough_offset + f64::from(step) * prefix / 16.0));
+    let best = tried.max_by(|a, b| merit(a).total_cmp(&merit(b)))?;
+    let delays = || best.stations().map(|station| f64::from(station.delay_samples));
     let middle = (delays().reduce(f64::min)? + delays().reduce(f64::max)?) / 2.0;
-    let centred = finding_at(rough_offset + middle - cell.spec().max_delay_samples as f64 / 2.0);
-    Some(if centred.count() >= rough.count() { centred } else { rough }).filter(|best| best.count() >= MIN_STATIONS)
+    let centred = finding_at(best.offset_samples as f64 + middle - max_delay / 2.0);
+    Some(if merit(&centred) >= (1.0 - MERIT_SLACK) * merit(&best) { centred } else { best })
 }
 
 /// The middle of the offsets at which the FFT windows hold every station whole.

@@ -53,11 +53,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let quit_on_signal = QuitOnSignal::new()?;
     let opened = args.input.open(&args.file, &args.config)?;
     args.check(&opened)?;
-    let Opened { recording, config, rate_hz, shift_hz } = opened;
+    let Opened { recording, config, rate_hz, shift_hz, keeps_grid } = opened;
     let mut report = Report::default();
     report.describe(&recording, rate_hz);
     let (name, is_pipe, knows_grid) =
-        (recording.name.clone(), recording.is_pipe, recording.description.config.is_some());
+        (recording.name.clone(), recording.is_pipe, keeps_grid && recording.description.config.is_some());
     let measured = Measured::new(recording, Stop::on_signals()?);
     drop(quit_on_signal);
 
@@ -73,7 +73,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
             }
         }
         Err(refusal) if args.picture.is_some() || args.slot.is_some() => shown = Err(refusal),
-        Err(refusal) => ranging.add("slots", format!("not looked for: {refusal}")),
+        Err(refusal) => ranging.add("slots", refusal.to_string().replacen(&name, "not looked for", 1)),
     }
     let totals = measured.finish()?;
     report.measure(&totals, rate_hz);

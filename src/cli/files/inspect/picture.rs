@@ -21,8 +21,6 @@ const CODE_COLOURS: [RGBColor; 6] = [
 const GREY: RGBColor = RGBColor(160, 160, 160);
 const PAGE_PIXELS: (u32, u32) = (1120, 800);
 const FONT: &str = "sans-serif";
-/// No panel shows more than this below its highest point.
-const RANGE_DB: f64 = 80.0;
 
 pub(super) struct Picture<'a> {
     pub title: String,
@@ -38,6 +36,9 @@ pub(super) struct Picture<'a> {
 #[derive(Clone, Copy)]
 enum Mark {
     Line,
+    Bold,
+    /// And left out of the legend.
+    Faint,
     Dots(u32),
 }
 
@@ -53,6 +54,8 @@ struct Panel {
     title: &'static str,
     across: &'static str,
     up: &'static str,
+    /// Nothing is shown further than this below the highest point.
+    range_db: f64,
     series: Vec<Series>,
     /// Where the detector puts each station.
     markers: Vec<(f64, RGBColor)>,
@@ -70,7 +73,10 @@ impl Picture<'_> {
             page.fill(&WHITE)?;
             let title: String = self.title.chars().filter(|letter| !letter.is_control()).collect();
             let panels = [self.spectrum(), self.eigenvalues(), self.music_spectra(), self.delay_profiles()];
-            let areas = page.margin(10, 0, 0, 0).titled(&title, (FONT, 22))?.split_evenly((2, 2));
+            let areas = page
+                .margin(10, 0, 0, 0)
+                .titled(&format!("{title} (dashed lines: as reported)"), (FONT, 22))?
+                .split_evenly((2, 2));
             panels.iter().zip(&areas).try_for_each(|(panel, area)| panel.draw(area))?;
             page.present()?;
         }
@@ -100,7 +106,14 @@ impl Picture<'_> {
                 points: own,
             },
         ];
-        Panel { title: "Spectrum", across: "offset, MHz", up: "dBFS on a subcarrier", series, markers: Vec::new() }
+        Panel {
+            title: "Spectrum",
+            across: "offset, MHz",
+            up: "dBFS on a subcarrier",
+            range_db: 80.0,
+            series,
+            markers: Vec::new(),
+        }
     }
 
     fn eigenvalues(&self) -> Panel {
@@ -124,7 +137,14 @@ impl Picture<'_> {
             },
             Series { label: "noise level".to_owned(), mark: Mark::Line, colour: GREY, points: floor },
         ];
-        Panel { title: "Eigenvalues", across: "rank", up: "dB over the noise", series, markers: Vec::new() }
+        Panel {
+            title: "Eigenvalues",
+            across: "rank",
+            up: "dB over the noise",
+            range_db: 100.0,
+            series,
+            markers: Vec::new(),
+        }
     }
 
     fn music_spectra(&self) -> Panel {
@@ -137,32 +157,35 @@ impl Picture<'_> {
         });
         let markers = self.markers(|station| f64::from(station.cfo) * spacing_hz);
         Panel {
-            title: "MUSIC spectra (dashed: reported)",
+            title: "MUSIC spectra",
             across: "carrier offset, Hz",
             up: "dB",
+            range_db: 80.0,
             series: series.collect(),
             markers,
         }
     }
 
+    /// The comb repeats each path along the axis. The delay is where a window of the channel's length holds the most.
     fn delay_profiles(&self) -> Panel {
-        let series = self.analysis.stations.iter().map(|station| Series {
-            label: format!("code {}", station.code),
-            mark: Mark::Line,
-            colour: colour_of(station.code),
-            points: station
-                .delay_profile
-                .iter()
-                .map(|&(delay, power)| (delay, power / self.analysis.noise_power))
-                .collect(),
-        });
+        let mut series = Vec::new();
+        for station in &self.analysis.stations {
+            let (colour, over_noise) = (colour_of(station.code), |power: f64| power / self.analysis.noise_power);
+            let paths: Vec<_> =
+                station.delay_profile.iter().map(|&(delay, power)| (delay, over_noise(power))).collect();
+            let windows =
+                paths.windows(station.channel[0].len()).map(|taps| (taps[0].0, taps.iter().map(|tap| tap.1).sum()));
+            let label = format!("code {}", station.code);
+            series.push(Series { label, mark: Mark::Bold, colour, points: windows.collect() });
+            series.push(Series { label: String::new(), mark: Mark::Faint, colour, points: paths });
+        }
         let markers = self.markers(|station| station.delay_samples.into());
-        let title = if self.analysis.stations.is_empty() {
+        let title = if series.is_empty() {
             "Delay profile: no station"
         } else {
-            "Delay profile (dashed: reported)"
+            "Delay profile (bold: over the channel's length)"
         };
-        Panel { title, across: "delay, samples", up: "dB over the noise", series: series.collect(), markers }
+        Panel { title, across: "delay, samples", up: "dB over the noise", range_db: 25.0, series, markers }
     }
 
     fn markers(&self, place: impl Fn(&Detection) -> f64) -> Vec<(f64, RGBColor)> {
@@ -177,7 +200,8 @@ impl Panel {
         let places = || points().map(|point| point.0).chain(self.markers.iter().map(|marker| marker.0));
         let (left, right) = (places().reduce(f64::min).unwrap_or(0.0), places().reduce(f64::max).unwrap_or(1.0));
         let highest = points().map(|point| decibels(point.1)).reduce(f64::max).unwrap_or(0.0);
-        let lowest = points().map(|point| decibels(point.1)).fold(highest - 10.0, f64::min).max(highest - RANGE_DB);
+        let lowest =
+            points().map(|point| decibels(point.1)).fold(highest - 10.0, f64::min).max(highest - self.range_db);
         // The room above the highest point is the legend's.
         let (bottom, top) = (lowest - 2.0, highest + 0.35 * (highest - lowest));
         let mut chart = ChartBuilder::on(area)
@@ -200,9 +224,12 @@ impl Panel {
             let points = points.iter().map(|&(place, power)| (place, decibels(power).max(bottom)));
             let drawn = match mark {
                 Mark::Line => chart.draw_series(LineSeries::new(points, colour))?,
+                Mark::Bold => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
+                Mark::Faint => chart.draw_series(LineSeries::new(points, colour.mix(0.35)))?,
                 Mark::Dots(size) => chart.draw_series(points.map(|point| Circle::new(point, size, colour.filled())))?,
             };
             match mark {
+                Mark::Faint => drawn,
                 Mark::Dots(_) => drawn.label(label).legend(move |(x, y)| Circle::new((x + 9, y), 4, colour.filled())),
                 _ => drawn
                     .label(label)

@@ -53,11 +53,22 @@ pub(crate) fn is_cell_rate(rate_hz: f64, cell: &Cell) -> bool {
 
 /// `source`, which counts its stream at `rate_hz`, at the cell's rate. Index 0 is the same instant in both.
 pub(crate) fn resample(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
-    check_rate(rate_hz, cell)?;
-    if is_cell_rate(rate_hz, cell) {
-        return Ok(source);
-    }
-    Ok(Box::new(Resampled::new(source, Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell)))))
+    convert(source, rate_hz, cell, || Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell)))
+}
+
+/// The other way: `source`, at the cell's rate, as a radio at `rate_hz` would have it.
+pub(crate) fn resample_to(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
+    convert(source, rate_hz, cell, || Filter::new(cell.sample_rate_hz(), rate_hz, band_edge_hz(cell)))
+}
+
+fn convert(
+    source: Box<dyn Source>,
+    other_hz: f64,
+    cell: &Cell,
+    filter: impl FnOnce() -> Filter,
+) -> Result<Box<dyn Source>, UnusableRate> {
+    check_rate(other_hz, cell)?;
+    Ok(if is_cell_rate(other_hz, cell) { source } else { Box::new(Resampled::new(source, filter())) })
 }
 
 /// Each unbroken run of the input is filtered by itself, with zeros on either side, so a gap costs exactly the
@@ -104,11 +115,7 @@ impl Resampled {
     }
 
     fn take_input(&mut self) {
-        for (channel, held) in self.held.iter_mut().enumerate() {
-            let kept = held.len();
-            held.resize(kept + self.input.samples.len(), Complex32::ZERO);
-            self.input.samples.convert(channel, 0, &mut held[kept..]);
-        }
+        self.held.iter_mut().enumerate().for_each(|(channel, held)| self.input.samples.append_to(channel, held));
         self.next_input = self.input.end();
     }
 
