@@ -26,4 +26,9 @@ pub(crate) const PROFILES: &[Profile] = &[
     profile!("config", "cell-5mhz"),
     profile!("config", "cell-10mhz"),
     profile!("config", "cell-wide"),
+    profile!("hw", "usrp-b2xx"),
+    profile!("hw", "usrp-n2xx"),
+    profile!("hw", "usrp-x3xx"),
+    profile!("hw", "limesdr"),
+    profile!("hw", "limesdr-mini"),
 ];

@@ -1,53 +1,80 @@
-//! `rangerx run`.
+//! `rangerx run` and `rangerx record`.
 
-use crate::Config;
-use crate::cli::config_args::ConfigArgs;
-use crate::cli::receive::{ReceiveArgs, Reception};
-use crate::cli::values;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use anyhow::ensure;
+
+use super::calibrate::Calibration;
+use super::open::{at_cell_rate, open};
+use super::{args, beacon};
+use crate::cli::receive::Reception;
+use crate::cli::{UsageError, say};
 use crate::config::Layers;
-use crate::pipeline::Source;
+use crate::iq::Description;
+use crate::pipeline::{Counters, Stop};
+use crate::response::Sink;
 
-/// Receive from a SoapySDR radio
-#[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  rangerx run --device driver=uhd --frequency 2.4GHz --gain 30")]
-pub(crate) struct Args {
-    /// SoapySDR device arguments, such as driver=uhd
-    #[arg(long, value_name = "ARGS")]
-    device: Option<String>,
-    /// The carrier frequency
-    #[arg(long, value_name = "HZ", value_parser = values::hertz)]
-    frequency: Option<f64>,
-    /// The receive gain
-    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
-    gain: Option<f64>,
-    #[command(flatten)]
-    config: ConfigArgs,
-    #[command(flatten)]
-    receive: ReceiveArgs,
-}
+const CALIBRATION_S: f64 = 10.0;
 
-pub(super) fn run(args: &Args) -> anyhow::Result<()> {
+pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m: Option<f64>) -> anyhow::Result<()> {
     let mut layers = args.config.over(Layers::new())?;
-    args.device.iter().for_each(|device| layers.set("radio", "device", device.as_str()));
-    args.frequency.iter().for_each(|&hz| layers.set("radio", "frequency_hz", hz));
-    args.gain.iter().for_each(|&db| layers.set("radio", "gain_db", db));
-    let config = layers.build()?;
-    Reception::new(&config, &args.receive)?.run(open(&config)?)
-}
+    args.radio.apply(&mut layers);
+    if args.beacon {
+        layers.set("radio", "beacon", true);
+    }
+    let mut config = layers.build()?;
+    let mut receive = args.receive.clone();
+    receive.duration = receive.duration.or(calibrate_at_m.map(|_| CALIBRATION_S));
+    // Opening a radio can take a minute, so mistakes in the other flags are looked for first.
+    receive.outputs.check()?;
+    match record {
+        Some(out) => args.recording.check(out)?,
+        None if args.recording.slots_only => return Err(UsageError("--slots-only needs --record".to_owned()).into()),
+        None => {}
+    }
 
-#[cfg(feature = "soapy")]
-fn open(config: &Config) -> anyhow::Result<Box<dyn Source>> {
-    let (radio, sample_rate_hz) = (&config.radio, config.cell().sample_rate_hz());
-    let Some(device) = &radio.device else {
-        return Err(crate::cli::UsageError("name the radio, as in --device driver=uhd".to_owned()).into());
+    let stop = Stop::on_signals()?;
+    let Some(mut radio) = open(&config, config.radio.beacon, receive.duration, &stop)? else { return Ok(()) };
+    config.response.delay_bias_samples += radio.opened.remaining_delay_samples;
+    if config.radio.beacon {
+        beacon::start(&config, &mut radio)?;
+    }
+    let (counters, ended_away) = (Arc::clone(&radio.counters), Arc::clone(&radio.ended_away));
+    let description = Description {
+        frequency_hz: Some(radio.opened.frequency_hz),
+        hardware: Some(radio.opened.hardware.clone()),
+        ..Description::default()
     };
-    let receiver = crate::radio::RadioReceiver::open(device, sample_rate_hz, radio.frequency_hz, radio.gain_db)?;
-    Ok(Box::new(crate::pipeline::sources::radio::Radio { receiver, sample_rate_hz, previous: None }))
+    let source = at_cell_rate(radio, &config)?;
+    let mut recorder = record.map(|out| args.recording.start(out, &config, &source.info(), description)).transpose()?;
+    let mut calibration = calibrate_at_m.map(Calibration::new);
+
+    let mut reception = Reception::new(&config, &receive)?;
+    (reception.stop, reception.counters) = (stop, Arc::clone(&counters));
+    if let Some(recorder) = &mut recorder {
+        reception.taps.push(recorder.tap());
+        reception.sinks.push(recorder);
+    }
+    reception.sinks.extend(calibration.as_mut().map(|calibration| calibration as &mut dyn Sink));
+    let outcome = reception.run(source);
+    summarise(&counters, config.radio.beacon);
+    match recorder {
+        Some(recorder) => recorder.finish(outcome)?,
+        None => outcome?,
+    }
+    ensure!(!ended_away.load(Ordering::Relaxed), "the radio did not come back before the end");
+    calibration.map_or(Ok(()), |calibration| calibration.report(&config))
 }
 
-#[cfg(not(feature = "soapy"))]
-fn open(_config: &Config) -> anyhow::Result<Box<dyn Source>> {
-    let advice = "this build has no radio support. Install SoapySDR (sudo apt install libsoapysdr-dev pkg-config), \
-                  then rebuild with: cargo install --path . --features soapy";
-    Err(crate::cli::UsageError(advice.to_owned()).into())
+fn summarise(counters: &Counters, has_beacon: bool) {
+    if counters.samples.get() == 0 {
+        return;
+    }
+    let (overflows, restarts) = (counters.radio_overflows.get(), counters.radio_restarts.get());
+    say(format_args!("radio      {overflows} overflows reported, {restarts} reopenings"));
+    if has_beacon {
+        say(format_args!("beacons    {} ({} late)", counters.sent_bursts.get(), counters.late_bursts.get()));
+    }
 }

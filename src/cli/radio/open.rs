@@ -1,0 +1,48 @@
+//! Opens the radio that a configuration names.
+
+use crate::Config;
+use crate::cli::UsageError;
+use crate::pipeline::sources::radio::Radio;
+use crate::pipeline::sources::resampled::{check_rate, is_cell_rate, resample};
+use crate::pipeline::{Source, Stop};
+use crate::radio::link::Order;
+
+/// None if a stop is requested meanwhile.
+pub(super) fn open(
+    config: &Config,
+    transmits: bool,
+    duration_s: Option<f64>,
+    stop: &Stop,
+) -> anyhow::Result<Option<Radio>> {
+    let (settings, cell) = (&config.radio, config.cell());
+    if settings.device.is_none() {
+        let advice = "name the radio, as in --device driver=uhd or --config usrp-b2xx; `rangerx devices` lists them";
+        return Err(UsageError(advice.to_owned()).into());
+    }
+    if transmits && settings.frequency_hz.is_none() {
+        return Err(UsageError("to transmit, give the carrier with --frequency".to_owned()).into());
+    }
+    settings.sample_rate_hz.map_or(Ok(()), |hz| check_rate(hz, cell)).map_err(|error| UsageError(error.to_string()))?;
+    let order = Order {
+        settings: settings.clone(),
+        cell_rate_hz: cell.sample_rate_hz(),
+        frame_samples: cell.frame_samples(),
+        slot_end_samples: cell.grid().slot_start(0) + cell.slot_samples() as u64,
+        transmits,
+        resume: None,
+    };
+    let Some(mut radio) = Radio::open(order, stop)? else { return Ok(None) };
+    let rate_hz = radio.opened.sample_rate_hz;
+    radio.limit_samples = duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).ceil() as u64);
+    if settings.sample_rate_hz.is_none() && !is_cell_rate(rate_hz, cell) {
+        let (cell_msps, radio_msps) = (cell.sample_rate_hz() / 1e6, rate_hz.round() / 1e6);
+        tracing::warn!("the radio cannot run at the cell's {cell_msps} Msps; resampling from {radio_msps} Msps");
+    }
+    Ok(Some(radio))
+}
+
+/// The radio's samples at the cell's rate.
+pub(super) fn at_cell_rate(radio: Radio, config: &Config) -> anyhow::Result<Box<dyn Source>> {
+    let rate_hz = radio.opened.sample_rate_hz;
+    Ok(resample(Box::new(radio), rate_hz, config.cell()).map_err(|error| UsageError(error.to_string()))?)
+}

@@ -1,0 +1,126 @@
+//! Gathers reads into blocks for the receiver, so that it is woken about once a frame: as soon as a slot is whole.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::Ordering;
+
+use bytemuck::Zeroable;
+
+use super::timeline::Frames;
+use crate::radio::blocks::Blocks;
+use crate::radio::link::{Header, Layout, Moment, Report, send_json};
+
+const MAX_BLOCK_SAMPLES: f64 = 65_536.0;
+const MAX_BLOCK_S: f64 = 0.01;
+/// How long the receiver's capture thread may be kept from running.
+const RING_S: f64 = 0.25;
+const MAX_RING_BYTES: usize = 32 << 20;
+
+pub(super) struct Outlet<'a> {
+    socket: &'a UnixStream,
+    pub blocks: Blocks,
+    pub layout: Layout,
+    frames: Frames,
+    mtu_samples: usize,
+    /// The block being filled.
+    header: Header,
+    slot_end: u64,
+    /// Whether the receiver has heard anything since this was last cleared.
+    pub has_spoken: bool,
+}
+
+impl<'a> Outlet<'a> {
+    /// Blocks that split a frame evenly, with room for the read that crosses the end.
+    pub fn layout(
+        frames: Frames,
+        rate_hz: f64,
+        mtu_samples: usize,
+        channels: usize,
+        full_scale: Option<f32>,
+    ) -> Layout {
+        let pieces = (frames.frame_samples / MAX_BLOCK_SAMPLES.min(MAX_BLOCK_S * rate_hz)).ceil();
+        let piece_samples = frames.frame_samples / pieces;
+        let layout =
+            Layout { channels, block_samples: piece_samples as usize + 2 * mtu_samples, blocks: 0, full_scale };
+        let most = MAX_RING_BYTES / (layout.block_samples * channels * layout.sample_bytes());
+        Layout { blocks: ((RING_S * rate_hz / piece_samples) as usize).min(most).max(4), ..layout }
+    }
+
+    pub fn new(
+        socket: &'a UnixStream,
+        memory: &File,
+        layout: Layout,
+        frames: Frames,
+        mtu_samples: usize,
+    ) -> io::Result<Self> {
+        let blocks = Blocks::map(memory, layout)?;
+        Ok(Self {
+            socket,
+            blocks,
+            layout,
+            frames,
+            mtu_samples,
+            header: Header::zeroed(),
+            slot_end: 0,
+            has_spoken: false,
+        })
+    }
+
+    /// Adds the samples in `range` of each channel of a read; they end at `end`. Returns whether a block went out.
+    pub fn push(&mut self, read: &[u32], range: Range<usize>, end: Moment, is_timed: bool) -> io::Result<bool> {
+        let start = end.sample - range.len() as u64;
+        if start != self.header.start + self.header.samples || u64::from(is_timed) != self.header.is_timed {
+            self.flush()?;
+        }
+        if self.header.samples == 0 {
+            (self.header.start, self.header.is_timed) = (start, is_timed.into());
+            self.slot_end = self.frames.next_slot_end(start);
+        }
+        let Some(block) = self.blocks.vacant() else {
+            self.blocks.mapping.tally().overrun_samples.fetch_add(range.len() as u64, Ordering::Relaxed);
+            return Ok(false);
+        };
+        let (channels, sample_bytes) = (self.layout.channels, self.layout.sample_bytes());
+        let room = &mut block[self.header.samples as usize * channels * sample_bytes..];
+        self.header.samples += range.len() as u64;
+        self.header.host_ns = end.host_ns;
+        if sample_bytes == 4 {
+            interleave::<4>(bytemuck::cast_slice(read), channels, range, room);
+        } else {
+            interleave::<8>(bytemuck::cast_slice(read), channels, range, room);
+        }
+        let is_due =
+            end.sample >= self.slot_end || self.header.samples as usize + self.mtu_samples > self.layout.block_samples;
+        if is_due {
+            self.flush()?;
+        }
+        Ok(is_due)
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        if self.header.samples > 0 {
+            self.blocks.advance();
+            self.header.send(self.socket, &[])?;
+            (self.header.samples, self.has_spoken) = (0, true);
+        }
+        Ok(())
+    }
+
+    /// Sends `report` after the samples so far.
+    pub fn report(&mut self, report: &Report) -> io::Result<()> {
+        self.flush()?;
+        send_json(self.socket, report)
+    }
+}
+
+fn interleave<const BYTES: usize>(read: &[u8], channels: usize, range: Range<usize>, out: &mut [u8]) {
+    let (read, out) = (read.as_chunks::<BYTES>().0, out.as_chunks_mut::<BYTES>().0);
+    if channels == 1 {
+        return out[..range.len()].copy_from_slice(&read[range]);
+    }
+    for (channel, plane) in read.chunks_exact(read.len() / channels).enumerate() {
+        out.chunks_exact_mut(channels).zip(&plane[range.clone()]).for_each(|(all, sample)| all[channel] = *sample);
+    }
+}

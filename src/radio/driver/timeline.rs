@@ -1,0 +1,136 @@
+//! Ties the radio's samples to the frame grid, and says when that tie is lost. Indices are at the radio's rate.
+
+use super::continuity::Place;
+use crate::radio::OnLostTiming;
+use crate::radio::link::{Moment, NoticeKind, Order, RadioError};
+
+/// How long stations get to follow the beacon to a new grid, before their delays are published.
+const SETTLING_S: f64 = 0.5;
+
+/// Where frames and slots lie. With resampling, neither need fall on a whole sample.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Frames {
+    pub frame_samples: f64,
+    slot_end_samples: f64,
+}
+
+impl Frames {
+    pub fn new(order: &Order, rate_hz: f64) -> Self {
+        let ratio = rate_hz / order.cell_rate_hz;
+        // A resampler needs samples from past the slot to finish it.
+        let filter_samples = if ratio == 1.0 { 0.0 } else { 256.0 * ratio };
+        Self {
+            frame_samples: order.frame_samples as f64 * ratio,
+            slot_end_samples: order.slot_end_samples as f64 * ratio + filter_samples,
+        }
+    }
+
+    fn next_start(self, index: i64) -> f64 {
+        (index as f64 / self.frame_samples).ceil() * self.frame_samples
+    }
+
+    /// The first index past `index` at which a slot is complete.
+    pub fn next_slot_end(self, index: u64) -> u64 {
+        let frames = ((index as f64 - self.slot_end_samples) / self.frame_samples).floor() + 1.0;
+        (frames * self.frame_samples + self.slot_end_samples).ceil() as u64
+    }
+}
+
+/// The whole samples of the fixed delay, by which the grid is moved.
+pub(super) fn fixed_delay_samples(order: &Order, rate_hz: f64) -> i64 {
+    (order.settings.fixed_delay_samples * rate_hz / order.cell_rate_hz).round() as i64
+}
+
+pub(super) struct Timeline {
+    frames: Frames,
+    rate_hz: f64,
+    fixed_delay_samples: i64,
+    pps_edge_ns: Option<i64>,
+    resume: Option<Moment>,
+    on_lost_timing: OnLostTiming,
+    settling_samples: i64,
+    /// The stream index less the position; none before the first read.
+    offset: Option<i64>,
+    timed_from: i64,
+    /// To be published ahead of the read that was last placed.
+    pub notice: Option<(NoticeKind, String)>,
+}
+
+impl Timeline {
+    pub fn new(order: &Order, rate_hz: f64, pps_edge_ns: Option<i64>) -> Self {
+        let otherwise = if order.transmits { OnLostTiming::NewGrid } else { OnLostTiming::Withhold };
+        Self {
+            frames: Frames::new(order, rate_hz),
+            rate_hz,
+            fixed_delay_samples: fixed_delay_samples(order, rate_hz),
+            pps_edge_ns,
+            resume: order.resume,
+            on_lost_timing: order.settings.on_lost_timing.unwrap_or(otherwise),
+            settling_samples: if order.settings.beacon {
+                ((SETTLING_S + order.settings.tx_lead_s) * rate_hz) as i64
+            } else {
+                0
+            },
+            offset: None,
+            timed_from: i64::MIN,
+            notice: None,
+        }
+    }
+
+    /// The stream index of a read. It is negative for samples that the fixed delay puts before the stream.
+    pub fn index(&mut self, place: Place, time_ns: Option<i64>) -> Result<i64, RadioError> {
+        let offset = match (self.offset, place.break_cause) {
+            (None, _) => self.begin(place.position, time_ns)?,
+            (Some(offset), None) => offset,
+            (Some(offset), Some(cause)) => self.lose(place.position + offset, cause)? - place.position,
+        };
+        Ok(place.position + *self.offset.insert(offset))
+    }
+
+    pub fn is_timed(&self, index: i64) -> bool {
+        index >= self.timed_from
+    }
+
+    /// The stream index of the radio's first sample.
+    fn begin(&mut self, position: i64, time_ns: Option<i64>) -> Result<i64, RadioError> {
+        let resumed = self.resume.map(|moment| moment.sample_now(self.rate_hz) as i64);
+        let Some(edge_ns) = self.pps_edge_ns else {
+            return resumed.map_or(Ok(-self.fixed_delay_samples), |index| self.lose(index, "the radio was reopened"));
+        };
+        let unstamped = || RadioError::Fatal("the frame reference \"pps\" needs a radio with timestamps".to_owned());
+        let since_edge = time_ns.ok_or_else(unstamped)?.saturating_sub(edge_ns) as f64 * 1e-9 * self.rate_hz;
+        let phase = (since_edge - position as f64 + 0.5).rem_euclid(self.frames.frame_samples) - 0.5;
+        if resumed.is_some() {
+            self.notice = Some((NoticeKind::TimingRestored, "frames are aligned to PPS again".to_owned()));
+        }
+        let frame_start = resumed.map_or(0.0, |index| self.frames.next_start(index + self.fixed_delay_samples + 1));
+        Ok((frame_start + phase).round() as i64 - self.fixed_delay_samples)
+    }
+
+    /// Ends the time base, and returns the stream index, `earliest` or later, at which the stream goes on.
+    fn lose(&mut self, earliest: i64, cause: &str) -> Result<i64, RadioError> {
+        if self.pps_edge_ns.is_some() {
+            return Err(RadioError::Fault(cause.to_owned()));
+        }
+        let lost = format!("the frame timing is lost: {cause}");
+        // At least one sample is left out, so that no slot spans the break.
+        let frame_start = self.frames.next_start(earliest + self.fixed_delay_samples + 1);
+        let index = frame_start.round() as i64 - self.fixed_delay_samples;
+        match self.on_lost_timing {
+            OnLostTiming::Exit => return Err(RadioError::Fatal(lost)),
+            OnLostTiming::Withhold if self.timed_from == i64::MAX => {}
+            OnLostTiming::Withhold => {
+                self.timed_from = i64::MAX;
+                let advice = "to go on after such a fault, use --frame-reference pps, --beacon or --on-lost-timing";
+                self.notice =
+                    Some((NoticeKind::TimingLost, format!("{lost}. Responses are withheld from here; {advice}")));
+            }
+            OnLostTiming::NewGrid => {
+                self.timed_from = index + self.settling_samples;
+                let message = format!("{lost}. Frames start afresh; later delays cannot be compared with earlier ones");
+                self.notice = Some((NoticeKind::NewGrid, message));
+            }
+        }
+        Ok(index)
+    }
+}
