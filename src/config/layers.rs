@@ -39,6 +39,11 @@ impl Layers {
         let text = built_in.map_or_else(|| read_file(&path), |profile| Ok(profile.text.to_owned()))?;
         let mut layer: Table =
             text.parse().map_err(|error| ConfigError(format!("{name} is not valid TOML: {error}")))?;
+        if layer.values().all(|section| section.as_table().is_some_and(Table::is_empty)) {
+            return Err(ConfigError(format!(
+                "{name} sets no key; `rangerx config reference` writes a file to start from"
+            )));
+        }
         match layer.remove("extends") {
             Some(Value::String(base)) => self.add_profile_from(path.parent().unwrap_or(folder), &base, depth + 1)?,
             Some(_) => {
@@ -86,8 +91,13 @@ impl Layers {
     pub fn build(&self) -> Result<Config, ConfigError> {
         let sections = serde_path_to_error::deserialize(self.merged.clone()).map_err(|error| {
             let message = error.inner().message();
-            let is_quoted_number = message.starts_with("invalid type: string");
-            let hint = if is_quoted_number { "; write numbers, lists and true or false without quotes" } else { "" };
+            let hint = if message.starts_with("invalid type: string") {
+                "; write numbers, lists and true or false without quotes"
+            } else if message.starts_with("invalid type: floating point") {
+                "; write a whole number without a decimal point"
+            } else {
+                ""
+            };
             ConfigError(format!("{}: {}{hint}", error.path(), message.replace("unknown field", "unknown key")))
         })?;
         Config::check(sections)

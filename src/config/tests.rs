@@ -25,6 +25,7 @@ fn refusals_name_the_key_and_the_rule() {
         ("wavform.blocks=4", "unknown key `wavform`"),
         ("waveform.blocks=1", "waveform.blocks: must be from 2 to 16"),
         ("waveform.blocks=\"4\"", "without quotes"),
+        ("waveform.blocks=4.0", "without a decimal point"),
         ("waveform.blocks=-4", "waveform.blocks: invalid value"),
         ("waveform.subbands=12", "waveform.subbands: 12 does not divide"),
         ("waveform.channel_taps=17", "waveform.channel_taps: 17 is more than the 16"),
@@ -34,6 +35,7 @@ fn refusals_name_the_key_and_the_rule() {
         ("waveform.subband_offsets=[0,12]", "known only modulo 256"),
         ("waveform.subband_offsets=[1,1]", "must rise"),
         ("waveform.used_subcarriers=840", "outside the ±420"),
+        ("waveform.subband_spacing=52", "across the band edge"),
         ("waveform.frame_samples=5119", "waveform.frame_samples: must be from 5120"),
         ("waveform.sample_rate_hz=nan", "waveform.sample_rate_hz: must be from"),
         ("detector.kind=magic", "detector.kind: unknown variant `magic`"),
@@ -49,11 +51,13 @@ fn refusals_name_the_key_and_the_rule() {
 }
 
 #[test]
-fn a_file_that_extends_itself_is_refused() {
+fn a_file_that_is_empty_or_extends_itself_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("loop.toml");
-    std::fs::write(&path, "extends = 'loop.toml'").unwrap();
-    assert!(Config::load(&[path.to_str().unwrap()], &[]).unwrap_err().to_string().contains("circle"));
+    for (text, expected) in [("extends = 'loop.toml'", "circle"), ("# nothing\n[waveform]", "sets no key")] {
+        std::fs::write(&path, text).unwrap();
+        assert!(Config::load(&[path.to_str().unwrap()], &[]).unwrap_err().to_string().contains(expected));
+    }
 }
 
 proptest! {

@@ -39,10 +39,11 @@ impl<const CAP: usize> CfoSearch<CAP> {
         Self { blocks, harmonics }
     }
 
-    /// The `order` codes with the highest MUSIC peaks, and every code's best phase step.
+    /// The `order` codes with the highest MUSIC peaks, every code's best phase step, and 1/Ψ there.
     #[inline(always)]
-    pub fn strongest_codes(&self, noise_subspace: &Matrix<CAP>, order: Lanes) -> Candidates<CAP> {
-        let (phase_steps, mut heights) = self.minima(noise_subspace);
+    pub fn strongest_codes(&self, noise_subspace: &Matrix<CAP>, order: Lanes) -> (Candidates<CAP>, Vector<CAP>) {
+        let (phase_steps, depths) = self.minima(noise_subspace);
+        let mut heights = depths;
         let heights = &mut heights[..self.blocks.codes()];
         for height in heights.iter_mut() {
             *height = -*height;
@@ -51,7 +52,7 @@ impl<const CAP: usize> CfoSearch<CAP> {
         for code in 0..heights.len() {
             active[code] = rank(heights, code).lt(order);
         }
-        Candidates { active, phase_steps }
+        (Candidates { active, phase_steps }, depths)
     }
 
     /// The highest value of tᵀ·matrix·t on the grid.

@@ -39,7 +39,7 @@ kernel! {
             let eigen = Eigen::of(*blocks, &observation.covariance);
             let order = mdl::model_order(*blocks, &eigen, observation.snapshot_count());
             if order.gt(0.0).any() {
-                let candidates = search.strongest_codes(&eigen.noise_subspace(order), order);
+                let (candidates, _) = search.strongest_codes(&eigen.noise_subspace(order), order);
                 measure(meter, group, observation, &candidates, eigen.noise_power(order), detections);
             }
         }

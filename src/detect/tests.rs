@@ -15,7 +15,7 @@ pub(super) const CELLS: [&str; 11] = [
     "blocks=5 subchannels=3",
     "blocks=8",
     "fft_size=512 prefix_samples=128 max_delay_samples=100 subchannels=4",
-    "fft_size=2048 prefix_samples=512 max_delay_samples=408 subbands=32 subchannels=11",
+    "fft_size=2048 prefix_samples=512 max_delay_samples=408 subbands=32 subchannels=11 data_prefix_samples=128",
     "fft_size=1536 subbands=24 subband_offsets=[0,3]",
 ];
 

@@ -100,10 +100,19 @@ fn highest_subcarrier(spec: &WaveformSpec) -> i64 {
 
 fn check_band(spec: &WaveformSpec) -> Result<(), RuleError> {
     const FIRST: &str = "waveform.first_subcarrier";
+    let (lowest, highest) = (spec.subcarrier(0, 0, spec.subband_offsets[0]), highest_subcarrier(spec));
+    let (fft_size, half) = (spec.fft_size as i64, spec.fft_size as i64 / 2);
+    let crosses_edge = (lowest + half).div_euclid(fft_size) != (highest + half).div_euclid(fft_size);
+    require(!crosses_edge || spec.spacing() * spec.subbands == spec.fft_size, FIRST, || {
+        format!(
+            "the comb runs from subcarrier {lowest} to {highest}, across the band edge at ±{half}, where it would \
+             break in two; start it near {}",
+            (lowest - highest) / 2
+        )
+    })?;
     let Some(used) = spec.used_subcarriers else { return Ok(()) };
     require_within("waveform.used_subcarriers", used, 2..=spec.fft_size - 1)?;
     let edge = used as i64 / 2;
-    let (lowest, highest) = (spec.subcarrier(0, 0, spec.subband_offsets[0]), highest_subcarrier(spec));
     require(lowest >= -edge && highest <= edge, FIRST, || {
         format!(
             "the comb runs from subcarrier {lowest} to {highest}, outside the ±{edge} of used_subcarriers; \

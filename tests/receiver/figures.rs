@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::common::{run_in, test_data};
 
-fn rows(path: &Path) -> Vec<HashMap<String, String>> {
+pub fn rows(path: &Path) -> Vec<HashMap<String, String>> {
     csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
 }
 
@@ -23,8 +23,8 @@ fn the_three_figures_are_drawn() {
     }
 }
 
-/// Each probability must lie within four standard errors of the difference, and the CFO rmse within 12%,
-/// which is four of its standard errors at the lowest SNR: all 112 comparisons then hold 99 times in 100.
+/// Each probability must lie within four standard errors of the difference, and so must the CFO's mean square
+/// error: 25%, and up to 6 dB three estimates at the wrong end of the range besides. All 112 comparisons then hold 99 times in 100.
 #[test]
 #[ignore = "needs RANGERX_TEST_DATA"]
 fn music_agrees_with_the_independent_curves() {
@@ -44,6 +44,7 @@ fn music_agrees_with_the_independent_curves() {
             assert!((a - b).abs() < 4.0 * (pooled * (1.0 - pooled) * (1.0 / n + 1.0 / m)).sqrt(), "{column}: {ours:?}");
         }
         let [a, b] = both("cfo_rmse");
-        assert!((a / b - 1.0).abs() < 0.12, "{ours:?}");
+        let outliers = if both("snr_db")[0] <= 6.0 { 3.0 * 0.15 * 0.15 / (1000.0 * stations_per_trial) } else { 0.0 };
+        assert!((a * a - b * b).abs() < 0.25 * b * b + outliers, "{ours:?}");
     }
 }

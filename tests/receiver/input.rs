@@ -30,7 +30,7 @@ fn replay_values(values: &[f32], detector: &str) -> Outcome {
 #[test]
 fn input_without_a_signal_is_refused_or_skipped_and_never_answered() {
     const SLOT_VALUES: usize = 2 * 5120;
-    for detector in ["music", "energy"] {
+    for detector in ["robust", "music", "energy"] {
         replay_values(&[], detector).assert_says(1, "empty");
         for (value, reason) in
             [(0.0, "silent"), (f32::NAN, "not_finite"), (f32::INFINITY, "not_finite"), (3e38, "not_finite")]

@@ -1,5 +1,6 @@
 //! The program as a user runs it: replay, bad input, signals and the figures.
 
+mod accuracy;
 #[path = "../common/mod.rs"]
 mod common;
 mod figures;

@@ -102,13 +102,11 @@ impl Args {
             Recording::open(path, &ReadOptions { format: self.sample_format, ..ReadOptions::default() })?;
         let (mut buffer, mut samples) = (recording.buffer(1 << 14), Vec::new());
         while recording.read(&mut buffer).map(|_| buffer.len() > 0)? {
-            let filled = samples.len();
-            if filled >= MAX_CAPTURE_SAMPLES {
-                tracing::warn!("only the first {filled} samples of the capture are used");
+            if samples.len() >= MAX_CAPTURE_SAMPLES {
+                tracing::warn!("only the first {} samples of the capture are used", samples.len());
                 break;
             }
-            samples.resize(filled + buffer.len(), Complex32::ZERO);
-            buffer.convert(0, 0, &mut samples[filled..]);
+            buffer.append_to(0, &mut samples);
         }
         Ok(Some(samples))
     }

@@ -15,11 +15,13 @@ use crate::waveform::Cell;
 
 /// The share of its power that a good transmitter and receiver scatter into each dimension: −27 dB.
 const DISTORTION: f32 = 0.002;
+/// The same for the far sidelobes of a channel that fills its L taps, which reach into the gap.
+const GAP_SIDELOBES: f32 = 0.008;
 
 /// What a lone station may leave, as shares of its power.
 #[derive(Clone, Debug)]
 pub(super) struct Tolerances {
-    /// Between the pairs, for a CFO of one radian a block: it spills each subcarrier into its partner.
+    /// Between the pairs, for a CFO of one radian a block: what is left of its crosstalk.
     spill: f32,
     /// Between the pairs, from paths that lie between taps.
     off_grid: f32,
@@ -60,7 +62,7 @@ impl Tolerances {
         let nearest = offsets.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1) as f32;
         let radians_per_period = TAU * (offsets[offsets.len() - 1] - offsets[0]) as f32 / spec.spacing() as f32;
         Self {
-            spill: 2.6 / (nearest * radians_per_cfo).powi(2),
+            spill: 0.3 / (nearest * radians_per_cfo).powi(2),
             off_grid: radians_per_period.powi(2) / (4 * spec.subbands) as f32,
             doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2) / 2.0,
             max_delay_samples: spec.max_delay_samples as f32,
@@ -98,9 +100,12 @@ impl Tolerances {
         };
         let of_pairs =
             excess(arrival.incoherent, around.noise, limits.pair_mismatch, around.leak + unavoidable + between_pairs);
-        let of_gap = excess(arrival.gap, around.noise + around.leak, limits.gap_power, unavoidable);
+        let of_gap =
+            excess(arrival.gap, around.noise + around.leak, limits.gap_power, unavoidable + signal * GAP_SIDELOBES);
         let [power, leak, own] = around.along_derivative;
         let of_cfos = excess(power, around.noise, limits.cfo_spread, leak + own * self.doppler + scattered);
-        Suspicion { of_delays: of_pairs + of_gap, of_cfos }
+        // A weak source cannot be two stations that leave much, so more is asked before it is flagged.
+        let weight = signal / (signal * 0.7 + 4.0);
+        Suspicion { of_delays: (of_pairs + of_gap) * weight, of_cfos: of_cfos * weight }
     }
 }

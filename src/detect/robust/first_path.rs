@@ -21,8 +21,10 @@ const SHIFTS: [f32; 3] = [0.0, 1.0 / 3.0, -1.0 / 3.0];
 const SIDELOBE: f32 = 0.2;
 /// Taps of quiet that are worth having the channel's energy one tap earlier: strong paths tend to come first.
 const EARLINESS: f32 = 0.5;
+/// The most taps of quiet that one path left out of the window can outweigh.
+const MOST_AGAINST: f32 = 4.0;
 /// The log-likelihood that a delay forfeits for each period that it lies outside the cell.
-const OUTSIDE_CELL_NATS: f32 = 1.5;
+const OUTSIDE_CELL_NATS: f32 = 2.5;
 /// The share of a Hann-tapered path's power at a tap that falls on the tap after, at worst.
 const TAPERED_SIDELOBE: f32 = 0.04;
 
@@ -187,9 +189,18 @@ impl FirstPath {
         }
         let per_weight = weight.recip() * EARLINESS;
         let (mut lateness, mut best_score, mut best_tap) = (moment * per_weight, Lanes::splat(f32::MIN), Lanes::ZERO);
+        // As in RC-TE, paths that the L taps from a start would leave out count against it.
+        let mut left_out = Lanes::ZERO;
+        for &emptiness in &self.emptiness[subbands - self.quiet_taps..] {
+            left_out += emptiness.clamp(-MOST_AGAINST, 0.0);
+        }
         for tap in 0..subbands {
-            best_tap = (run - lateness).gt(best_score).select(tap as f32, best_tap);
-            best_score = best_score.max(run - lateness);
+            let score = run - lateness + left_out;
+            best_tap = score.gt(best_score).select(tap as f32, best_tap);
+            best_score = best_score.max(score);
+            let leaving = if tap < self.quiet_taps { tap + subbands } else { tap } - self.quiet_taps;
+            left_out +=
+                self.emptiness[tap].clamp(-MOST_AGAINST, 0.0) - self.emptiness[leaving].clamp(-MOST_AGAINST, 0.0);
             run = (run + self.emptiness[tap]).max(0.0);
             lateness += powers[tap].squared() * per_weight * subbands as f32 - EARLINESS;
         }

@@ -15,6 +15,8 @@ use crate::lanes::{Lanes, Mask, kernel};
 const MAX_ROUNDS: usize = 12;
 /// A step under this share of the estimate's variance, squared, has converged.
 const CONVERGED: f32 = 0.1;
+/// The share of a steering vector that may lie in the noise subspace at a trustworthy MUSIC peak.
+const DEEP_NULL: f32 = 0.02;
 /// How far past its code's range a source may lie and still be that code's, as a share of the half range.
 const OVERSHOOT: f32 = 0.25;
 /// Two stations on one code leave a source in the next range, pressed against the edge, and this much weaker.
@@ -35,7 +37,7 @@ pub(super) struct Fit<const CAP: usize> {
 struct Step<const CAP: usize> {
     moves: Vector<CAP>,
     variances: Vector<CAP>,
-    /// The power that would go unexplained without each source, even if a neighbour then moved.
+    /// The power that would go unexplained without each source, even if its neighbours then moved.
     significances: Vector<CAP>,
     /// The power through each source's filter.
     powers: Vector<CAP>,
@@ -67,13 +69,15 @@ impl<const CAP: usize> Fit<CAP> {
         blocks: Blocks<CAP>,
         limits: &Limits,
         covariance: &Matrix<CAP>,
-        music: &Candidates<CAP>,
+        (music, depths): &(Candidates<CAP>, Vector<CAP>),
         busy: Mask,
     ) {
         for code in 0..blocks.codes() {
-            // A minimum on the edge is only the flank of the next code's.
+            // A minimum on the edge is only the flank of the next code's, and a shallow one is what
+            // MUSIC makes of coherent stations.
             let is_inside = (music.phase_steps[code] - centre(blocks, code)).abs().lt(0.999 * half_range(blocks));
-            let start = (music.active[code] & is_inside).select(music.phase_steps[code], centre(blocks, code));
+            let start = (music.active[code] & is_inside & depths[code].lt(DEEP_NULL * blocks.count() as f32))
+                .select(music.phase_steps[code], centre(blocks, code));
             (self.candidates.active[code], self.candidates.phase_steps[code]) = (busy, start);
         }
         converge(self, blocks, limits, covariance);
@@ -88,7 +92,7 @@ impl<const CAP: usize> Fit<CAP> {
         let prior = 3.0 / (2.0 * snapshots * half_range(blocks).powi(2));
         let (mut passed, mut outputs, mut curvature) =
             (zero_matrix::<CAP>(), zero_matrix::<CAP>(), zero_matrix::<CAP>());
-        let (mut slopes, mut spread_powers) = ([Lanes::ZERO; CAP], [Lanes::ZERO; CAP]);
+        let (mut slopes, mut overlaps) = ([Lanes::ZERO; CAP], zero_matrix::<CAP>());
         for code in 0..codes {
             let derivative = blocks.derivative(&steering[code]);
             self.spreads[code] = derivative;
@@ -106,7 +110,7 @@ impl<const CAP: usize> Fit<CAP> {
                     (blocks.dot(&filters[other], &correlated), blocks.dot(&self.spreads[other], &self.spreads[code]));
                 (outputs[code][other], outputs[other][code]) = (output, output);
                 (curvature[code][other], curvature[other][code]) = (output * overlap, output * overlap);
-                spread_powers[code] = overlap;
+                overlaps[code][other] = overlap;
             }
             curvature[code][code] += prior;
         }
@@ -118,18 +122,28 @@ impl<const CAP: usize> Fit<CAP> {
             powers: [Lanes::ZERO; CAP],
         };
         for code in 0..codes {
-            let mut absorbed = Lanes::ZERO;
             for other in 0..codes {
                 step.moves[code] += curvature[code][other] * slopes[other];
-                if other.abs_diff(code) == 1 {
-                    let reach = passed[other][code].squared();
-                    let stiffness = (reach + spread_powers[other] * noise_gains[code]) * outputs[other][other];
-                    absorbed = absorbed.max(reach * outputs[other][code].squared() / stiffness.max(1e-20));
+            }
+            // The two nearest sources may move to take over: a least-squares problem of two unknowns.
+            let nearest = code.saturating_sub(1).min(codes.saturating_sub(3));
+            let others = [nearest + usize::from(nearest == code), nearest + 1 + usize::from(nearest + 1 >= code)];
+            let (mut pulls, mut stiffness) = ([Lanes::ZERO; 2], [[Lanes::ZERO; 2]; 2]);
+            let per_noise = noise_gains[code].recip();
+            for a in 0..2.min(codes - 1) {
+                pulls[a] = passed[others[a]][code] * outputs[others[a]][code] * per_noise;
+                for b in 0..=a {
+                    let reach = passed[others[a]][code] * passed[others[b]][code] * per_noise;
+                    stiffness[a][b] = (overlaps[others[a]][others[b]] + reach) * outputs[others[a]][others[b]];
                 }
             }
+            let first = (stiffness[0][0] * 1.00001 + prior).recip();
+            let second = (stiffness[1][1] * 1.00001 + prior - stiffness[1][0].squared() * first).max(prior);
+            let absorbed =
+                pulls[0].squared() * first + (pulls[1] - stiffness[1][0] * pulls[0] * first).squared() / second;
             step.powers[code] = outputs[code][code];
             step.variances[code] = curvature[code][code] * (0.5 / snapshots);
-            step.significances[code] = (outputs[code][code] - absorbed) / noise_gains[code];
+            step.significances[code] = outputs[code][code] * per_noise - absorbed;
         }
         step
     }

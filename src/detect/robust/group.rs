@@ -48,6 +48,8 @@ pub(super) struct Group<const CAP: usize> {
     evidence: [Evidence; CAP],
     /// Each source's received power times the square of the CFO that would spill as much as it does.
     pub spills: Vector<CAP>,
+    /// What sources outside the prefix scatter over their own subchannel, in units of the noise.
+    pub scatter: Lanes,
     first_path: FirstPath,
     subband_powers: Vec<Lanes>,
 }
@@ -69,6 +71,7 @@ impl<const CAP: usize> Group<CAP> {
             noise: Lanes::ONE,
             evidence: [Evidence::default(); CAP],
             spills: [Lanes::ZERO; CAP],
+            scatter: Lanes::ZERO,
             first_path: FirstPath::new(cell, settings.timing, antennas, index),
             subband_powers: vec![Lanes::ZERO; cell.subbands()],
         }
@@ -322,6 +325,7 @@ kernel! {
             let has_as_many = group.left.dimensions.gt(dimensions as f32 - 0.5);
             group.left.limit = has_as_many.select(limits.over_local[dimensions], group.left.limit);
         }
+        group.scatter = Lanes::ZERO;
         let (is_unsteady, is_burst) = group.find_bursts(plan, values);
         for code in 0..blocks.codes() {
             let active = group.fit.candidates.active[code];
@@ -331,15 +335,17 @@ kernel! {
             }
             group.separate(code);
             let is_spread = is_spread(limits, &group.first_path.profile.separated, positions, antennas, &mut group.subband_powers);
+            let cfo = (group.fit.candidates.phase_steps[code] - centre(blocks, code)) * cfo_per_radian;
+            plan.crosstalk.remove(cfo.clamp(-0.5, 0.5), &mut group.first_path.profile);
             let arrival = group.first_path.locate(antennas, limits.path);
             let stands_out = stands_out(limits, &arrival, positions, &group.left, is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples));
             let evidence = &mut group.evidence[code];
             evidence.arrival = arrival;
             evidence.looks_like_a_station = active & !group.fit.is_stray[code] & !is_burst & is_spread & stands_out;
             // A window that holds part of another block spills as a CFO does, and at most as the worst one.
-            let cfo = (group.fit.candidates.phase_steps[code] - centre(blocks, code)) * cfo_per_radian;
-            let uncovered = plan.tolerances.uncovered_samples(arrival.delay_samples) * plan.periods_per_sample;
-            group.spills[code] = active.keep(evidence.power.max(0.0) * (cfo.squared() + uncovered.min(FRAC_2_PI).squared()));
+            let uncovered = plan.tolerances.uncovered_samples(arrival.delay_samples);
+            group.scatter += active.keep(evidence.snr * (uncovered * (4.0 / plan.cell.fft_size() as f32)).squared());
+            group.spills[code] = active.keep(evidence.power.max(0.0) * (cfo.squared() + (uncovered * plan.periods_per_sample).min(FRAC_2_PI).squared()));
         }
     }
 }

@@ -83,6 +83,7 @@ impl<const CAP: usize> Leakage<CAP> {
                 sum[row][column] *= scale;
                 sum[column][row] = sum[row][column];
             }
+            sum[row][row] += victims.scatter;
         }
         sum
     }

@@ -4,6 +4,7 @@
 
 mod burst;
 mod collision;
+mod crosstalk;
 mod evidence;
 mod first_path;
 mod fit;
@@ -34,6 +35,7 @@ struct Plan<const CAP: usize> {
     periods_per_sample: f32,
     /// By the number of live antennas, from 1.
     limits: Vec<limits::Limits>,
+    crosstalk: crosstalk::Crosstalk,
     tolerances: collision::Tolerances,
 }
 
@@ -54,6 +56,7 @@ impl<const CAP: usize> Robust<CAP> {
             unused_code: blocks.steering(Lanes::ZERO),
             periods_per_sample: cell.spec().spacing() as f32 / cell.fft_size() as f32,
             limits: (1..=antennas).map(|live| limits::Limits::new(cell, settings.false_alarm_rate, live)).collect(),
+            crosstalk: crosstalk::Crosstalk::new(cell),
             tolerances: collision::Tolerances::new(cell, settings),
         };
         let groups = (0..cell.subchannels().div_ceil(LANES)).map(|group| Group::new(cell, settings, antennas, group));
