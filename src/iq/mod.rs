@@ -13,6 +13,8 @@ mod open;
 mod reader;
 mod sdriq;
 mod sigmf;
+#[cfg(test)]
+mod tests;
 mod text;
 mod wav;
 

@@ -1,4 +1,4 @@
-//! Why a recording may have given no stations.
+//! Why a recording may have given no stations, or wrong ones.
 
 use std::path::Path;
 
@@ -6,11 +6,12 @@ use super::input::InputArgs;
 use crate::Config;
 use crate::config::{Layers, PROFILES};
 use crate::iq::Levels;
-use crate::pipeline::survey::{Excerpt, Finding, find_beacon, find_slots, stations_at};
+use crate::pipeline::survey::{Excerpt, Finding, find_beacon, find_slots, is_on_grid, stations_at};
 use crate::pipeline::{Chunk, Flow};
 
 /// Few, so that a replay of a quiet cell does not wait for its hints.
 const SEARCHED_FRAMES: u64 = 16;
+const CHECKED_FRAMES: u64 = 6;
 const LEVEL_SAMPLES: usize = 1 << 18;
 
 pub(super) const USUAL_CAUSES: &str = "if stations were sending, check the cell (--config), --sample-rate, \
@@ -30,6 +31,15 @@ pub(super) fn from_levels(levels: &Levels) -> Option<String> {
         return None;
     };
     Some(hint)
+}
+
+/// Whether the first frames of a file bear out the frame grid that it was read on.
+pub(super) fn confirms_grid(path: &Path, input: &InputArgs, config: &Config) -> bool {
+    excerpt(path, input, config, CHECKED_FRAMES).is_some_and(|excerpt| is_on_grid(&excerpt, config.cell()))
+}
+
+fn excerpt(path: &Path, input: &InputArgs, config: &Config, frames: u64) -> Option<Excerpt> {
+    Excerpt::of(input.reopen(path, config).ok()?.into_source().ok()?, config.cell(), frames).ok()
 }
 
 /// What trying other readings of the start of a file turns up. The file has been read once, so it opens.
@@ -82,7 +92,7 @@ pub(super) fn better_reading(path: &Path, input: &InputArgs, config: &Config) ->
 /// The stations in one reading, and the flag that puts the frame grid on them.
 fn best_grid(path: &Path, input: &InputArgs, config: &Config) -> Option<(Finding, Option<String>)> {
     let cell = config.cell();
-    let excerpt = Excerpt::of(input.reopen(path, config).ok()?.into_source().ok()?, cell, SEARCHED_FRAMES).ok()?;
+    let excerpt = excerpt(path, input, config, SEARCHED_FRAMES)?;
     let detector = || config.detector(excerpt.channels());
     let searched = find_slots(&excerpt, cell, detector)?;
     let configured = stations_at(&excerpt, cell, detector(), cell.spec().slot_offset_samples);

@@ -54,6 +54,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
     let (rate_hz, is_pipe) = (config.cell().sample_rate_hz(), opened.recording.is_pipe);
+    let knows_grid = description.config.is_some() && opened.keeps_grid && args.config.profiles.is_empty();
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.length_samples();
     if description.config.is_some() && !opened.keeps_grid && !args.beacon {
@@ -93,21 +94,22 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         Some(session) => session.finish(outcome)?,
         None => outcome?,
     }
-    args.suggest_causes(&config, &counters, is_pipe);
+    args.suggest_causes(&config, &counters, is_pipe, knows_grid);
     Ok(())
 }
 
 impl Args {
-    /// Says what may be wrong if the replay found no more stations than noise would give, or many that it could
-    /// not measure, as happens off the frame grid.
-    fn suggest_causes(&self, config: &Config, counters: &Counters, is_pipe: bool) {
+    /// Says what may be wrong if the replay found no more stations than noise would give, or if a file that does not
+    /// state its frame grid seems to have another: slots cut in the wrong place can give stations too.
+    fn suggest_causes(&self, config: &Config, counters: &Counters, is_pipe: bool, knows_grid: bool) {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
         let false_alarms = config.detector.false_alarm_rate * (slots * config.cell().subchannels() as u64) as f64;
-        let is_garbled = counters.collisions.get() * 4 > responses;
-        if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt() && !is_garbled {
+        let is_searchable = !is_pipe && !self.beacon;
+        if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
+            && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
+        {
             return;
         }
-        let is_searchable = !is_pipe && !self.beacon;
         let found = is_searchable.then(|| hints::from_file(&self.file, &self.input, config).ok()).flatten();
         let mut hints = found.unwrap_or_default();
         if hints.is_empty() && responses == 0 {

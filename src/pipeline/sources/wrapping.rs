@@ -1,5 +1,7 @@
 //! For those who read a source outside the capture thread, as a source that wraps another does.
 
+use std::time::Instant;
+
 use anyhow::ensure;
 
 use crate::pipeline::{Chunk, Flow, Source, StreamInfo};
@@ -7,10 +9,14 @@ use crate::pipeline::{Chunk, Flow, Source, StreamInfo};
 impl Chunk {
     /// Replaces this chunk, which is new or was `source`'s last, with `source`'s next.
     pub fn refill_from(&mut self, source: &mut dyn Source) -> anyhow::Result<Flow> {
-        let position = self.end();
+        let (position, last_read_at) = (self.end(), self.read_at);
         (self.start, self.is_timed, self.notice) = (position, true, None);
         self.samples.set_len(0);
         let flow = source.read(self)?;
+        // A radio stamps its own reads.
+        if self.read_at == last_read_at {
+            self.read_at = Instant::now();
+        }
         ensure!(self.start >= position, "the source went back from sample {position} to {}", self.start);
         Ok(flow)
     }

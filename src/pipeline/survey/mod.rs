@@ -4,4 +4,4 @@ mod excerpt;
 mod search;
 
 pub(crate) use excerpt::Excerpt;
-pub(crate) use search::{Finding, find_beacon, find_slots, stations_at};
+pub(crate) use search::{Finding, find_beacon, find_slots, is_on_grid, stations_at};

@@ -101,14 +101,7 @@ pub(crate) fn find_slots(excerpt: &Excerpt, cell: &Cell, new_detector: impl Fn()
 fn plateau_centre(excerpt: &Excerpt, cell: &Cell) -> Option<f64> {
     let (frame, prefix) = (cell.frame_samples() as i64, cell.spec().prefix_samples as i64);
     let mut demodulator = Demodulator::new(cell, 0);
-    let mut scored = |offset: i64| {
-        let (mut sum, mut slots) = (0.0, 0u32);
-        each_slot(excerpt, cell, &mut demodulator, offset.rem_euclid(frame) as u64, |_, slot| {
-            sum += (0..cell.subchannels()).map(|subchannel| slot_likeness(cell, slot, subchannel)).sum::<f64>();
-            slots += 1;
-        });
-        Some((offset, sum / f64::from(slots))).filter(|(_, score)| score.is_finite())
-    };
+    let mut scored = |offset: i64| Some((offset, score(excerpt, cell, &mut demodulator, offset)?));
     let places = excerpt.slot_starts(cell, 0).count().max(1) as i64 * frame;
     let step = (prefix / 2).max(places / MAX_PLACES as i64).max(1);
     let mut coarse: Vec<_> = (0..frame).step_by(step as usize).filter_map(&mut scored).collect();
@@ -120,6 +113,25 @@ fn plateau_centre(excerpt: &Excerpt, cell: &Cell) -> Option<f64> {
     let mut plateau = fine.iter().filter(|point| point.1 >= best - PLATEAU * (best - typical)).map(|point| point.0);
     let first = plateau.next()?;
     Some((first + plateau.next_back().unwrap_or(first)) as f64 / 2.0)
+}
+
+/// Whether the configured grid plainly holds slots, and none near it holds them better. Far cheaper than a search.
+pub(crate) fn is_on_grid(excerpt: &Excerpt, cell: &Cell) -> bool {
+    let (spec, mut demodulator) = (cell.spec(), Demodulator::new(cell, 0));
+    let mut score_at = |moved: i64| score(excerpt, cell, &mut demodulator, spec.slot_offset_samples as i64 + moved);
+    let (prefix, block) = (spec.prefix_samples as i64, cell.block_samples() as i64);
+    let Some(own) = score_at(0).filter(|&own| own > 0.0) else { return false };
+    [-block, -prefix, prefix, block].into_iter().filter_map(score_at).all(|other| own >= (1.0 - PLATEAU) * other)
+}
+
+/// How much the stretches on the grid at `offset` look like slots.
+fn score(excerpt: &Excerpt, cell: &Cell, demodulator: &mut Demodulator, offset: i64) -> Option<f64> {
+    let (mut sum, mut slots) = (0.0, 0u32);
+    each_slot(excerpt, cell, demodulator, offset.rem_euclid(cell.frame_samples() as i64) as u64, |_, slot| {
+        sum += (0..cell.subchannels()).map(|subchannel| slot_likeness(cell, slot, subchannel)).sum::<f64>();
+        slots += 1;
+    });
+    Some(sum / f64::from(slots)).filter(|score| score.is_finite())
 }
 
 /// ln((weakest block's power)^M / det R), for the forward-backward covariance R. Near 0 for noise.

@@ -153,6 +153,7 @@ impl Source for Resampled {
             Some(flow) => flow,
             None => self.input.refill_from(self.source.as_mut())?,
         };
+        chunk.read_at = self.input.read_at;
         if self.is_break() {
             if self.next_output < self.filter.output_at(self.next_input) {
                 self.waiting = Some(flow);
