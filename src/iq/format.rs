@@ -209,6 +209,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::iq::seeded(256))]
+
         #[test]
         fn a_sample_comes_back_within_half_a_step(
             component in prop::sample::select(vec![F64, F32, I32, I24, I16, I8, U32, U16, U8, Pcm8, Q11]),

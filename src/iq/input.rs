@@ -45,6 +45,11 @@ impl Input {
         self.path.is_some() && self.path == path.canonicalize().ok()
     }
 
+    /// Whether it is neither a pipe nor compressed.
+    pub fn is_plain_file(&self) -> bool {
+        matches!(self.origin, Origin::File(_))
+    }
+
     pub fn position(&self) -> u64 {
         self.position
     }

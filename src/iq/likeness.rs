@@ -62,6 +62,8 @@ mod tests {
     use super::*;
 
     proptest! {
+        #![proptest_config(crate::iq::seeded(256))]
+
         #[test]
         fn rightly_labelled_noise_raises_no_doubt(
             name in prop::sample::select(vec!["cf32", "cf64", "ci16", "ci16_be", "sc16q11", "ci8", "cu8"]),

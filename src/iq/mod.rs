@@ -26,3 +26,10 @@ pub(crate) use levels::Levels;
 pub(crate) use reader::Recording;
 pub(crate) use sigmf::{Encoding, Place, SigmfWriter, sibling};
 pub(crate) use text::decode_text;
+
+/// For property tests: so many cases, and the same ones on every run.
+#[cfg(test)]
+pub(crate) fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), ..Config::default() }
+}

@@ -71,6 +71,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::iq::seeded(256))]
+
         #[test]
         fn a_gqrx_name_gives_its_numbers(frequency in 1u64..7_000_000_000, rate in 1u32..) {
             let name = format!("gqrx_20240101_120000_{frequency}_{rate}_fc.raw");

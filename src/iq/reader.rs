@@ -96,6 +96,11 @@ impl Recording {
         self.segments.front().map_or(0, |segment| segment.start)
     }
 
+    /// Whether it can be opened again at little cost.
+    pub fn can_reopen(&self) -> bool {
+        self.input.is_plain_file()
+    }
+
     /// Whether the samples come from this file, under whatever name.
     pub fn is_read_from(&self, path: &Path) -> bool {
         self.input.is_file(path)

@@ -79,6 +79,8 @@ fn extreme() -> impl Strategy<Value = u64> {
 }
 
 proptest! {
+    #![proptest_config(crate::iq::seeded(256))]
+
     #[test]
     fn every_sigmf_layout_reads_exactly_as_a_pair_and_as_an_archive(
         captures in captures(), channels in 1..=4usize, trailing in 0..9usize, chunk_samples in 1..300usize,
@@ -135,7 +137,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(3000))]
+    #![proptest_config(crate::iq::seeded(3000))]
 
     #[test]
     fn a_damaged_file_is_read_within_its_size_or_refused(

@@ -5,7 +5,7 @@ use std::fs;
 use crate::common::{Comparison, json_lines};
 use crate::signal::*;
 
-const CABLE: &str = "--set sim.snr_db=20 --set sim.paths=[{delay_samples=0,gain_db=0,phase_deg=0}]";
+const CABLE: &str = "--set sim.paths=[{delay_samples=0,gain_db=0,phase_deg=0}]";
 
 #[test]
 fn stations_are_added_over_a_capture_at_their_snr() {
@@ -15,7 +15,9 @@ fn stations_are_added_over_a_capture_at_their_snr() {
     folder.run("synth a --over roof.bin").assert_says(2, "--sample-format");
     for (rate, slots) in [("3.072M", "40 processed"), ("6.144M", "20 processed")] {
         folder
-            .run(&format!("synth a --force --over roof.bin --sample-format cu8 --sample-rate {rate} {CABLE}"))
+            .run(&format!(
+                "synth a --force --over roof.bin --sample-format cu8 --sample-rate {rate} --set sim.snr_db=20 {CABLE}"
+            ))
             .succeeded();
         let outcome = folder.replay("a");
         outcome.assert_says(0, slots);
@@ -29,13 +31,16 @@ fn stations_are_added_over_a_capture_at_their_snr() {
 
 #[test]
 fn the_beacon_places_a_recording_that_starts_anywhere_on_a_drifting_clock() {
+    // At 12 dB, since the drift within one slot is not undone, and far stronger stations then leak into other codes.
     // The start, and how many slots lie before it or are cut by it.
     for (cell, rate_hz, start, missed_slots) in
         [("cell-5mhz", 8e6, 51_234, 1), ("cell-5mhz", 5.6e6, 18_000, 1), ("reference", 3.072e6, 7777, 2)]
     {
         let folder = Folder::new();
         folder
-            .run(&format!("synth a --config {cell} --beacon --sample-rate {rate_hz} --duration 0.15 {CABLE}"))
+            .run(&format!(
+                "synth a --config {cell} --beacon --sample-rate {rate_hz} --duration 0.15 --set sim.snr_db=12 {CABLE}"
+            ))
             .succeeded();
         let mut truth = json_lines(&fs::read_to_string(folder.path("a.truth.jsonl")).unwrap());
         let last_slot = truth.last().unwrap()["slot"].as_u64().unwrap() - missed_slots;

@@ -71,7 +71,13 @@ impl InputArgs {
         let recording = self.open_recording(path)?;
         let mut layers = Layers::new();
         recording.description.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
-        self.settle(recording, config.over(layers)?.build()?)
+        match config.over(layers)?.build() {
+            Ok(config) => self.settle(recording, config),
+            Err(cause) if config.load().is_ok() => {
+                Err(anyhow::Error::new(cause).context(format!("with the configuration stored in {}", recording.name)))
+            }
+            Err(cause) => Err(cause.into()),
+        }
     }
 
     /// Opens the recording again without repeating its warnings, for a given cell.

@@ -53,7 +53,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let opened = args.input.open(&args.file, &args.config)?;
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
-    let (rate_hz, is_pipe) = (config.cell().sample_rate_hz(), opened.recording.is_pipe);
+    let (rate_hz, can_reopen) = (config.cell().sample_rate_hz(), opened.recording.can_reopen());
     let knows_grid = description.config.is_some() && opened.keeps_grid && args.config.profiles.is_empty();
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.length_samples();
@@ -94,17 +94,17 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         Some(session) => session.finish(outcome)?,
         None => outcome?,
     }
-    args.suggest_causes(&config, &counters, is_pipe, knows_grid);
+    args.suggest_causes(&config, &counters, can_reopen, knows_grid);
     Ok(())
 }
 
 impl Args {
     /// Says what may be wrong if the replay found no more stations than noise would give, or if a file that does not
     /// state its frame grid seems to have another: slots cut in the wrong place can give stations too.
-    fn suggest_causes(&self, config: &Config, counters: &Counters, is_pipe: bool, knows_grid: bool) {
+    fn suggest_causes(&self, config: &Config, counters: &Counters, can_reopen: bool, knows_grid: bool) {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
         let false_alarms = config.detector.false_alarm_rate * (slots * config.cell().subchannels() as u64) as f64;
-        let is_searchable = !is_pipe && !self.beacon;
+        let is_searchable = can_reopen && !self.beacon;
         if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
             && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
         {

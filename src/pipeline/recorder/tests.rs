@@ -40,7 +40,7 @@ fn read_back(path: &Path) -> Vec<(u64, bool)> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(32))]
+    #![proptest_config(crate::iq::seeded(32))]
 
     #[test]
     fn each_kept_sample_comes_back_at_its_stream_index(

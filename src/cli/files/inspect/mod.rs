@@ -56,8 +56,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let Opened { recording, config, rate_hz, shift_hz, keeps_grid } = opened;
     let mut report = Report::default();
     report.describe(&recording, rate_hz);
-    let (name, is_pipe, knows_grid) =
-        (recording.name.clone(), recording.is_pipe, keeps_grid && recording.description.config.is_some());
+    let (name, can_reopen, knows_grid) =
+        (recording.name.clone(), recording.can_reopen(), keeps_grid && recording.description.config.is_some());
     let measured = Measured::new(recording, Stop::on_signals()?);
     drop(quit_on_signal);
 
@@ -79,7 +79,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     report.measure(&totals, rate_hz);
     report.append(ranging);
     let reading =
-        (!has_stations && !is_pipe).then(|| hints::better_reading(&args.file, &args.input, &config)).flatten();
+        (!has_stations && can_reopen).then(|| hints::better_reading(&args.file, &args.input, &config)).flatten();
     hints::from_levels(&totals.levels[0]).into_iter().chain(reading).for_each(|hint| report.add("hint", hint));
     report.print()?;
     shown

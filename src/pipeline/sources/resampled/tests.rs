@@ -63,7 +63,7 @@ fn rates() -> impl Strategy<Value = f64> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(48))]
+    #![proptest_config(crate::iq::seeded(48))]
 
     #[test]
     fn a_tone_in_the_band_keeps_its_level_and_its_time(
