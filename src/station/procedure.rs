@@ -20,6 +20,10 @@ use crate::waveform::{Cell, Modulator};
 const REMEMBERED_BURSTS: usize = 16;
 /// Left between the burst's peaks and full scale.
 const HEADROOM_DB: f64 = 1.0;
+/// Once a station is corrected, a smaller error than this is as likely to be a fade, or another aligned station on
+/// its code, as its own. It makes half of such a change.
+const DOUBTFUL_POWER_ADJUST_DB: f64 = 8.0;
+const FAINT_SNR_DB: f32 = 6.0;
 /// The largest power correction that a configuration allows a base station.
 const MAX_POWER_ADJUST_DB: f32 = 1000.0;
 
@@ -59,7 +63,6 @@ pub(super) struct Procedure {
     /// The latest first, each with the verdict on any further response to it.
     past: VecDeque<(Attempt, Verdict)>,
     attempts: u64,
-    successes: u64,
     power_limit: Option<Failure>,
     counts: StationCounts,
 }
@@ -90,7 +93,6 @@ impl Procedure {
             awaited: None,
             past: VecDeque::with_capacity(REMEMBERED_BURSTS),
             attempts: 0,
-            successes: 0,
             power_limit: None,
             counts: StationCounts::default(),
             cell: cell.clone(),
@@ -123,7 +125,7 @@ impl Procedure {
     /// Forgets what was learnt on a time base that has gone.
     pub fn restart(&mut self) {
         self.close(Verdict::Stale);
-        (self.corrected, self.due_slot, self.attempts, self.successes) = (None, None, 0, 0);
+        (self.corrected, self.due_slot, self.attempts) = (None, None, 0);
         (self.state, self.backoff_frames) = (StationState::Ranging, self.settings.min_backoff_frames);
     }
 
@@ -134,7 +136,6 @@ impl Procedure {
             if self.corrected.take().is_none() {
                 self.raise_power();
             }
-            self.successes = 0;
             self.close(Verdict::Stale);
             self.give_up_if_spent();
         }
@@ -145,8 +146,10 @@ impl Procedure {
         if self.state != StationState::Ranging || self.awaited.is_some() {
             return None;
         }
+        let backoff_frames =
+            if self.corrected.is_some() { self.settings.follow_up_frames } else { self.backoff_frames };
         let due_slot =
-            *self.due_slot.get_or_insert_with(|| earliest_slot + self.random.random_range(0..self.backoff_frames));
+            *self.due_slot.get_or_insert_with(|| earliest_slot + self.random.random_range(0..backoff_frames));
         if earliest_slot < due_slot {
             return None;
         }
@@ -192,7 +195,6 @@ impl Procedure {
     fn obey(&mut self, attempt: &Attempt, response: &Response) -> Verdict {
         self.counts.answered += 1;
         self.close(Verdict::Duplicate);
-        let successes = std::mem::take(&mut self.successes);
         let verdict = match response.status {
             _ if response.collision => {
                 self.counts.collisions += 1;
@@ -203,15 +205,21 @@ impl Procedure {
                 self.state = StationState::Failed(Failure::Aborted);
                 Verdict::Abort
             }
+            Status::Continue if self.is_faint(response) => {
+                self.uncorrected.power_dbfs =
+                    (attempt.correction.power_dbfs + f64::from(response.power_adjust_db)).min(self.max_power_dbfs);
+                Verdict::Corrected
+            }
             Status::Continue => {
-                self.correct(attempt.correction, response, f64::from(response.power_adjust_db));
+                let asked_db = f64::from(response.power_adjust_db);
+                let is_doubtful = self.corrected.is_some() && asked_db.abs() < DOUBTFUL_POWER_ADJUST_DB;
+                self.correct(attempt.correction, response, if is_doubtful { asked_db / 2.0 } else { asked_db });
                 Verdict::Corrected
             }
             Status::Success => {
                 // What is left of the power error is mostly fading, which the next slot will not share.
                 self.correct(attempt.correction, response, 0.0);
-                self.successes = successes + 1;
-                if self.successes >= self.settings.successes_needed && self.corrected.is_some() {
+                if self.corrected.is_some() {
                     self.state = StationState::Joined;
                 }
                 Verdict::Success
@@ -219,6 +227,13 @@ impl Procedure {
         };
         self.give_up_if_spent();
         verdict
+    }
+
+    /// Whether a first burst was too weak to be timed well, and can be much stronger. The first path of such a burst
+    /// is often lost in the noise, so the station takes only the power correction and is timed again.
+    fn is_faint(&self, response: &Response) -> bool {
+        let gain_db = f64::from(response.power_adjust_db).min(self.max_power_dbfs - self.uncorrected.power_dbfs);
+        self.corrected.is_none() && response.snr_db < FAINT_SNR_DB && gain_db > DOUBTFUL_POWER_ADJUST_DB
     }
 
     fn correct(&mut self, sent: Correction, response: &Response, power_adjust_db: f64) {

@@ -19,11 +19,12 @@ pub(crate) struct StationSettings {
     /// Added to the first burst's time, for the delay in the station's own radio.
     pub timing_offset_samples: f64,
     pub response_timeout_s: f64,
+    /// The backoff of an uncorrected station, which doubles with each collision.
     pub min_backoff_frames: u64,
     pub max_backoff_frames: u64,
+    /// The backoff of a station that has been corrected.
+    pub follow_up_frames: u64,
     pub max_attempts: u64,
-    /// In a row.
-    pub successes_needed: u64,
     /// For the random choices; another on every run when absent.
     pub seed: Option<u64>,
 }
@@ -36,10 +37,10 @@ impl Default for StationSettings {
             power_step_db: 3.0,
             timing_offset_samples: 0.0,
             response_timeout_s: 0.1,
-            min_backoff_frames: 16,
+            min_backoff_frames: 32,
             max_backoff_frames: 128,
+            follow_up_frames: 128,
             max_attempts: 64,
-            successes_needed: 1,
             seed: None,
         }
     }
@@ -56,7 +57,7 @@ impl StationSettings {
         require_within("station.min_backoff_frames", self.min_backoff_frames, 1..=65_536)?;
         require_within("station.max_backoff_frames", self.max_backoff_frames, self.min_backoff_frames..=65_536)?;
         require_within("station.max_attempts", self.max_attempts, 1..=1_000_000_000)?;
-        require_within("station.successes_needed", self.successes_needed, 1..=self.max_attempts)?;
+        require_within("station.follow_up_frames", self.follow_up_frames, 1..=65_536)?;
         require_within("station.seed", self.seed.unwrap_or(0), 0..=i64::MAX as u64)
     }
 }

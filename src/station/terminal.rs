@@ -37,7 +37,7 @@ pub struct Burst<'a> {
 /// ```
 /// use rangerx::{Beacon, Complex32, Config, Receiver, Simulator, Station, StationState};
 ///
-/// let config = Config::load(&["cell-5mhz"], &["station.seed=1", "sim.load=0"])?;
+/// let config = Config::load(&["cell-5mhz"], &["station.seed=1", "station.follow_up_frames=4", "sim.load=0"])?;
 /// let (mut beacon, mut receiver) = (Beacon::new(config.cell()), Receiver::new(&config));
 /// let (mut station, mut noise) = (Station::new(&config), Simulator::new(&config));
 /// let frame_samples = config.cell().frame_samples() as usize;

@@ -22,8 +22,15 @@ fn next_attempt(procedure: &mut Procedure, slot: u64) -> Option<Attempt> {
 /// The base station's answer to a burst that came 100 samples late, 0.01 spacings high and 10 dB weak.
 fn answer(attempt: &Attempt) -> Response {
     let Attempt { subchannel, code, .. } = *attempt;
-    let found =
-        Detection { subchannel, code, delay_samples: 100.0, cfo: 0.01, power_dbfs: -55.0, ..Detection::default() };
+    let found = Detection {
+        subchannel,
+        code,
+        delay_samples: 100.0,
+        cfo: 0.01,
+        power_dbfs: -55.0,
+        snr_db: 10.0,
+        ..Detection::default()
+    };
     Config::load(&["cell-10mhz"], &[]).unwrap().responder().respond(attempt.slot, &found)
 }
 
@@ -71,6 +78,19 @@ fn corrections_that_lead_to_silence_are_taken_back() {
     let third = next_attempt(&mut procedure, second.slot).unwrap();
     assert_eq!([first, second, third].map(|attempt| attempt.slot % 2), [0, 1, 0]);
     assert_eq!(third.correction.timing_samples, 0.0);
+}
+
+#[test]
+fn a_faint_burst_corrects_only_the_power_and_a_small_later_error_is_halved() {
+    let (mut procedure, mut slot) = (procedure(&[]), 0);
+    for (snr_db, power_adjust_db, expected) in
+        [(0.0, 15.0, (0.0, -30.0)), (15.0, 4.0, (-100.0, -26.0)), (20.0, -4.0, (-200.0, -28.0))]
+    {
+        let attempt = next_attempt(&mut procedure, slot).unwrap();
+        procedure.hear(&Response { snr_db, power_adjust_db, ..answer(&attempt) });
+        assert_eq!((procedure.correction().timing_samples, procedure.correction().power_dbfs), expected);
+        slot = attempt.slot;
+    }
 }
 
 #[test]
@@ -144,7 +164,11 @@ proptest! {
 #[test]
 fn a_station_joins_over_a_link_and_is_then_truly_aligned() {
     for (profile, clock_ppm, one_way_samples) in [("cell-5mhz", 20.0, 70.3), ("reference", -20.0, 95.6)] {
-        let config = Config::load(&[profile], &["station.seed=3", "station.response_timeout_s=0.01"]).unwrap();
+        let config = Config::load(
+            &[profile],
+            &["station.seed=3", "station.follow_up_frames=8", "station.response_timeout_s=0.01"],
+        )
+        .unwrap();
         let (cell, frame_samples) = (config.cell(), config.cell().frame_samples());
         let cycles_per_sample = clock_ppm * 1e-6 * 5.8e9 / cell.sample_rate_hz();
         let clock = Link { origin: 1234.5, clock_ppm, cycles_per_sample, paths: Vec::new() };

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use crate::response::{Event, Sink};
+use crate::response::{Event, Sink, Skipped};
 use crate::sim::Score;
 use crate::station::{JoinScore, SentBurst};
 use crate::{Cell, Response, SentStation};
@@ -49,12 +49,12 @@ impl<'a> Judge<'a> {
         text
     }
 
-    fn row(&mut self, burst: &SentBurst, responses: &[Response]) -> io::Result<()> {
+    fn row(&mut self, slot: u64, burst: &SentBurst, responses: &[Response]) -> io::Result<()> {
         let mut out = io::stdout().lock();
         if !std::mem::replace(&mut self.has_header, true) {
             writeln!(out, "{HEADER}")?;
         }
-        let SentStation { slot, subchannel, code, delay_samples, cfo, snr_db, .. } = burst.truth;
+        let SentStation { subchannel, code, delay_samples, cfo, snr_db, .. } = burst.truth;
         let response = responses.iter().find(|response| (response.subchannel, response.code) == (subchannel, code));
         write!(out, "{slot:7} {:7} {subchannel:3} {code:4}", burst.station)?;
         for (sent, measured) in [
@@ -71,15 +71,13 @@ impl<'a> Judge<'a> {
 
 impl Sink for Judge<'_> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
-        if !matches!(event, Event::Slot { .. } | Event::Skipped(_)) {
-            return Ok(());
-        }
+        let (Event::Slot { number: slot, .. } | Event::Skipped(Skipped { slot, .. })) = event else { return Ok(()) };
         let (bursts, responses) = (self.bursts.try_recv().unwrap_or_default(), event.responses());
         // The source ends first.
         self.responses.send(responses.to_vec()).ok();
         let truth: Vec<_> = bursts.iter().map(|burst| burst.truth).collect();
         let detections: Vec<_> = responses.iter().map(Response::detection).collect();
         self.score.add_slot(self.cell, self.cell.subchannels(), &truth, &detections);
-        if self.shows_table { bursts.iter().try_for_each(|burst| self.row(burst, responses)) } else { Ok(()) }
+        if self.shows_table { bursts.iter().try_for_each(|burst| self.row(slot, burst, responses)) } else { Ok(()) }
     }
 }

@@ -28,7 +28,8 @@ const DEFAULT_STATIONS: usize = 16;
   rangerx demo --http 8080 --duration 60
   rangerx demo --config cell-10mhz --stations 100 --format none")]
 pub(super) struct Args {
-    /// The stations switched on together; another group follows once they are done [default: 16]
+    /// The stations switched on together; another group follows once they are done [default: 16, with
+    /// a short backoff so that they collide]
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..=1000))]
     stations: Option<u16>,
     /// The cell's sample rate, in place of the configured one
@@ -47,6 +48,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let mut layers = Layers::new();
     layers.set("sim", "snr_db", vec![0, 30]);
     layers.set("sim", "fractional_delays", true);
+    if args.stations.is_none() {
+        // So few stations would seldom meet with the usual backoff.
+        layers.set("station", "min_backoff_frames", 2);
+    }
     let mut layers = args.config.over(layers)?;
     args.sample_rate.iter().for_each(|&hz| layers.set("waveform", "sample_rate_hz", hz));
     if let Some(format) = args.sample_format.filter(|format| !format.is_float()) {
