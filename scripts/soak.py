@@ -50,8 +50,8 @@ def resident_kib(folders: dict[str, Path]) -> int:
     return sum(int(line.split()[1]) for line in lines if line.startswith(("Pss_Anon:", "Pss_Shmem:")))
 
 
-def watch(receiver: int, seconds: float) -> bool:
-    """Prints the figures for the next `seconds`, and returns whether memory stayed flat."""
+def watch(receiver: int, seconds: float) -> tuple[float, bool]:
+    """Prints the figures for the next `seconds`, and returns the percentage of a core and whether memory was flat."""
     folders = processes(receiver)
     started, before, memory = time.monotonic(), cpu_seconds(folders), [resident_kib(folders)]
     while (left := started + seconds - time.monotonic()) > 0:
@@ -61,10 +61,8 @@ def watch(receiver: int, seconds: float) -> bool:
     shares = {thread: 100 * (used - before.get(thread, 0.0)) / elapsed for thread, used in after.items()}
     for (process, name), share in shares.items():
         print(f"cpu        {share:5.2f}%  {process}: {name}")
-    driver = sum(share for (process, _), share in shares.items() if process == "driver")
-    print(f"cpu        {sum(shares.values()):5.2f}%  of a core in all; {driver:.2f}% includes the virtual radio's work")
     print(f"memory     {memory[0]} KiB after warm-up, {max(memory)} at most, {memory[-1]} at the end")
-    return max(memory) - memory[0] <= MAX_GROWTH_KIB
+    return sum(shares.values()), max(memory) - memory[0] <= MAX_GROWTH_KIB
 
 
 def main() -> int:
@@ -89,18 +87,21 @@ def main() -> int:
         )
         if made.returncode != 0:
             sys.exit(made.stderr)
-        device = f"driver=virtual,like={args.like},file={folder}/cell"
+        device = f"driver=virtual,like={args.like},profile=1,file={folder}/cell"
         words = [args.program, "run", *cell, "--device", device, "--format", "jsonl", "--duration", str(args.seconds)]
         environment = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": plugins, "SOAPY_SDR_ROOT": folder}
         with subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=log) as run:
             time.sleep(WARM_UP_S)
             try:
-                is_flat = watch(run.pid, args.seconds - WARM_UP_S - 0.5)
+                percent, is_flat = watch(run.pid, args.seconds - WARM_UP_S - 0.5)
             except OSError:
                 print("a process ended early")
-                is_flat = False
+                percent, is_flat = float("nan"), False
         log.seek(0)
         summary = log.read()
+    virtual = 100 * sum(map(float, re.findall(r"reads took (\S+) s", summary)[-1:])) / args.seconds
+    print(f"cpu        {virtual:5.2f}%  of radio-read's share is inside the virtual radio")
+    print(f"cpu        {percent - virtual:5.2f}%  of a core is rangerx's own, in both processes")
     print(summary, end="")
     has_passed = run.returncode == 0 and is_flat and re.search(r"processed, 0 lost, 0 skipped", summary) is not None
     print("passed" if has_passed else "FAILED")

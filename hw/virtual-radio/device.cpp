@@ -21,6 +21,7 @@ class VirtualRadio : public Receiver {
     char receiveHandle = 0, transmitHandle = 0;
     std::vector<Sample> burst;
     long long burstNs = 0;
+    double readCpuSeconds = 0;
     std::mutex statusMutex;
     std::condition_variable statusAdded;
     std::deque<Status> statuses;
@@ -80,8 +81,19 @@ public:
     }
 
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
-        if (isReceive(stream)) stop();
+        if (!isReceive(stream)) return 0;
+        stop();
+        if (options.isProfiled) SoapySDR::logf(SOAPY_SDR_INFO, "reads took %.4f s of CPU", readCpuSeconds);
         return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags, long long &timeNs,
+                   long timeoutUs) override {
+        if (!options.isProfiled) return read(buffers, wanted, flags, timeNs, timeoutUs);
+        const double before = threadCpuSeconds();
+        const int outcome = read(buffers, wanted, flags, timeNs, timeoutUs);
+        readCpuSeconds += threadCpuSeconds() - before;
+        return outcome;
     }
 
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long timeNs,

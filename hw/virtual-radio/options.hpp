@@ -122,6 +122,7 @@ public:
     const double trueRateHz = number("true_rate", 0, 0, 1e9);
     const double noiseDbfs = number("noise_dbfs", -60, -200, 0);
     const bool hasReference = number("reference", 1, 0, 1) != 0;
+    const bool isProfiled = number("profile", 0, 0, 1) != 0;
     const std::string airFile = text("air");
     const double clockPpm = number("ppm", 0, -1000, 1000);
     const double delaySeconds = number("delay_us", 0, 0, 1e5) * 1e-6;

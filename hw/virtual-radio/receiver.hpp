@@ -189,8 +189,7 @@ public:
         sleepSeconds(closingSeconds);
     }
 
-    int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags, long long &timeNs,
-                   long timeoutUs) override {
+    int read(void *const *buffers, size_t wanted, int &flags, long long &timeNs, long timeoutUs) {
         const double now = nowSeconds(), deadlineSeconds = now + static_cast<double>(timeoutUs) * 1e-6;
         if (isActive) injectDueFaults();
         if (isUnplugged && !is(Behaviour::Lime)) throw std::runtime_error("usb rx transfer status: no device");

@@ -7,6 +7,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
@@ -111,9 +112,9 @@ impl Blocks {
         self.done += 1;
     }
 
-    /// Copies out the start of the block that was just announced, and releases it.
-    pub fn take(&mut self, out: &mut [u8]) {
-        out.copy_from_slice(&self.current()[..out.len()]);
+    /// Copies these bytes of the block that was just announced to the same place in `out`, and releases it.
+    pub fn take(&mut self, bytes: Range<usize>, out: &mut [u8]) {
+        out[bytes.clone()].copy_from_slice(&self.current()[bytes]);
         self.done += 1;
         self.mapping.tally().released_blocks.store(self.done, Ordering::Release);
     }

@@ -1,6 +1,7 @@
 //! What the receiver and the driver's process say to each other, over a socket.
 
 use std::io::{self, Read, Write};
+use std::ops::Range;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
@@ -44,10 +45,13 @@ impl From<soapysdr::Error> for RadioError {
 pub(crate) struct Order {
     pub settings: RadioSettings,
     pub cell_rate_hz: f64,
-    /// At the cell's rate, as is `slot_end_samples`.
+    /// At the cell's rate, as is `slot`.
     pub frame_samples: u64,
-    /// From the start of a frame to the end of its ranging slot.
-    pub slot_end_samples: u64,
+    /// The first ranging slot's stream indices.
+    pub slot: Range<u64>,
+    /// Whether only the samples in ranging slots will be looked at. The others are then counted but not copied,
+    /// which saves most of the work.
+    pub wants_only_slots: bool,
     pub transmits: bool,
     /// Where the stream stood when the radio was lost; none at the first opening.
     pub resume: Option<Moment>,
@@ -164,6 +168,9 @@ pub(super) struct Header {
     /// The stream index of the first sample.
     pub start: u64,
     pub samples: u64,
+    /// The part of the block that was filled in.
+    pub copied_from: u64,
+    pub copied_to: u64,
     pub is_timed: u64,
     /// When the driver returned the last sample.
     pub host_ns: u64,

@@ -78,9 +78,9 @@ impl DriverProcess {
             return Ok(Delivery::Nothing);
         };
         if let Some((blocks, layout)) = self.blocks.as_mut().filter(|_| header.json_bytes == 0) {
-            let samples = header.samples as usize;
-            blocks.take(&mut buffer.bytes_mut()[..samples * layout.channels * layout.sample_bytes()]);
-            buffer.set_len(samples);
+            let offset = |samples: u64| samples as usize * layout.channels * layout.sample_bytes();
+            blocks.take(offset(header.copied_from)..offset(header.copied_to), buffer.bytes_mut());
+            buffer.set_len(header.samples as usize);
             let end = Moment { sample: header.start + header.samples, host_ns: header.host_ns };
             return Ok(Delivery::Samples { end, is_timed: header.is_timed != 0 });
         }

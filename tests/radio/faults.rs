@@ -3,7 +3,7 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use crate::bench::{Bench, RATE_HZ, Running, each, last_response, notices, number, slots_in};
+use crate::bench::{Bench, RATE_HZ, Running, SLOW_CELL, each, last_response, notices, number, slots_in};
 use crate::common::Outcome;
 
 const STAMPED: [&str; 3] = ["uhd", "lime", "remote"];
@@ -59,6 +59,18 @@ fn losses_are_counted_from_timestamps_whether_reported_or_not() {
             [("uhd", 0.0), ("lime", 8160.0), ("remote", 2040.0)].iter().find(|(name, _)| *name == like).unwrap().1;
         assert_eq!(gaps, [7001.0, 1.0, 4080.0, 32_640.0].map(|lost| lost + read));
         outcome.assert_says(0, if like == "lime" { "0 overflows reported" } else { "1 overflows reported" });
+    });
+}
+
+#[test]
+fn slots_with_room_between_them_arrive_whole_across_gaps() {
+    // Only the reads that touch a slot are copied; here slots begin and end inside reads.
+    let spaced = format!("{SLOW_CELL}\nwaveform.frame_samples = 25_600\nwaveform.slot_offset_samples = 19_001");
+    each(&STAMPED, |like| {
+        let bench = Bench::of(&spaced, "");
+        let outcome = bench.run(&format!("like={like},faults=overflow@0.2:7001/drop@0.5:30001"), "--duration 1.51");
+        bench.assert_true(&outcome, 60, 0.0);
+        assert!(last_response(&outcome) > 0.6 * RATE_HZ);
     });
 }
 
@@ -183,7 +195,7 @@ fn a_stuck_driver_holds_up_neither_shutdown_nor_the_next_run() {
 
 #[test]
 fn clipping_and_a_dead_input_are_each_announced_once() {
-    let loud = Bench::of(crate::bench::SLOW_CELL, "--set sim.noise_dbfs=-10");
+    let loud = Bench::of(SLOW_CELL, "--set sim.noise_dbfs=-10");
     assert_eq!(notices(&loud.run("", "--duration 1").succeeded()), ["clipping"]);
     let outcome = Bench::new().run("faults=mute@0.2:60", "--duration 1").succeeded();
     assert_eq!(notices(&outcome), ["dead_input"]);

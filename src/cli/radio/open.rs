@@ -7,10 +7,17 @@ use crate::pipeline::sources::resampled::{check_rate, is_cell_rate, resample};
 use crate::pipeline::{Source, Stop};
 use crate::radio::link::Order;
 
+/// What a command needs of the radio besides the ranging slots.
+pub(super) struct Needs {
+    pub transmitter: bool,
+    /// Without this, the samples between slots are left as they were in the buffer.
+    pub whole_frames: bool,
+}
+
 /// None if a stop is requested meanwhile.
 pub(super) fn open(
     config: &Config,
-    transmits: bool,
+    Needs { transmitter: transmits, whole_frames }: Needs,
     duration_s: Option<f64>,
     stop: &Stop,
 ) -> anyhow::Result<Option<Radio>> {
@@ -27,7 +34,8 @@ pub(super) fn open(
         settings: settings.clone(),
         cell_rate_hz: cell.sample_rate_hz(),
         frame_samples: cell.frame_samples(),
-        slot_end_samples: cell.grid().slot_start(0) + cell.slot_samples() as u64,
+        slot: cell.grid().slot_start(0)..cell.grid().slot_start(0) + cell.slot_samples() as u64,
+        wants_only_slots: !whole_frames,
         transmits,
         resume: None,
     };

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use anyhow::ensure;
 
 use super::calibrate::Calibration;
-use super::open::{at_cell_rate, open};
+use super::open::{Needs, at_cell_rate, open};
 use super::{args, beacon};
 use crate::cli::receive::Reception;
 use crate::cli::{UsageError, say};
@@ -36,7 +36,8 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     }
 
     let stop = Stop::on_signals()?;
-    let Some(mut radio) = open(&config, config.radio.beacon, receive.duration, &stop)? else { return Ok(()) };
+    let needs = Needs { transmitter: config.radio.beacon, whole_frames: record.is_some() };
+    let Some(mut radio) = open(&config, needs, receive.duration, &stop)? else { return Ok(()) };
     config.response.delay_bias_samples += radio.opened.remaining_delay_samples;
     if config.radio.beacon {
         beacon::start(&config, &mut radio)?;

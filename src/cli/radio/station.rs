@@ -8,7 +8,7 @@ use anyhow::bail;
 use serde_json::{Value, json};
 
 use super::args::{self, StepFormat};
-use super::open::{at_cell_rate, open};
+use super::open::{Needs, at_cell_rate, open};
 use crate::cli::{UsageError, say};
 use crate::config::Layers;
 use crate::pipeline::{Chunk, Counters, Flow, Source, Stop};
@@ -26,7 +26,8 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
             |error| if error.is_usage() { UsageError(error.to_string()).into() } else { anyhow::Error::new(error) },
         )?;
     let stop = Stop::on_signals()?;
-    let Some(mut radio) = open(&config, true, args.duration, &stop)? else { return Ok(()) };
+    let needs = Needs { transmitter: true, whole_frames: true };
+    let Some(mut radio) = open(&config, needs, args.duration, &stop)? else { return Ok(()) };
     // This thread also searches for the beacon, which is too much work to put ahead of everything else.
     radio.wants_priority = false;
     let mut terminal = Terminal {

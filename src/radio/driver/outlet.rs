@@ -75,7 +75,7 @@ impl<'a> Outlet<'a> {
             self.flush()?;
         }
         if self.header.samples == 0 {
-            (self.header.start, self.header.is_timed) = (start, is_timed.into());
+            self.header = Header { start, is_timed: is_timed.into(), ..Header::zeroed() };
             self.slot_end = self.frames.next_slot_end(start);
         }
         let Some(block) = self.blocks.vacant() else {
@@ -83,13 +83,13 @@ impl<'a> Outlet<'a> {
             return Ok(false);
         };
         let (channels, sample_bytes) = (self.layout.channels, self.layout.sample_bytes());
-        let room = &mut block[self.header.samples as usize * channels * sample_bytes..];
-        self.header.samples += range.len() as u64;
-        self.header.host_ns = end.host_ns;
-        if sample_bytes == 4 {
-            interleave::<4>(bytemuck::cast_slice(read), channels, range, room);
-        } else {
-            interleave::<8>(bytemuck::cast_slice(read), channels, range, room);
+        let filled = self.header.samples;
+        (self.header.samples, self.header.host_ns) = (filled + range.len() as u64, end.host_ns);
+        if self.frames.is_wanted(start, end.sample) {
+            let copy = if sample_bytes == 4 { interleave::<4> } else { interleave::<8> };
+            copy(bytemuck::cast_slice(read), channels, range, &mut block[filled as usize * channels * sample_bytes..]);
+            self.header.copied_from = if self.header.copied_to == 0 { filled } else { self.header.copied_from };
+            self.header.copied_to = self.header.samples;
         }
         let is_due =
             end.sample >= self.slot_end || self.header.samples as usize + self.mtu_samples > self.layout.block_samples;

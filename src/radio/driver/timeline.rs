@@ -12,6 +12,8 @@ const SETTLING_S: f64 = 0.5;
 pub(super) struct Frames {
     pub frame_samples: f64,
     slot_end_samples: f64,
+    /// How much before each slot's end is wanted.
+    wanted_samples: u64,
 }
 
 impl Frames {
@@ -21,12 +23,22 @@ impl Frames {
         let filter_samples = if ratio == 1.0 { 0.0 } else { 256.0 * ratio };
         Self {
             frame_samples: order.frame_samples as f64 * ratio,
-            slot_end_samples: order.slot_end_samples as f64 * ratio + filter_samples,
+            slot_end_samples: order.slot.end as f64 * ratio + filter_samples,
+            wanted_samples: if order.wants_only_slots && ratio == 1.0 {
+                order.slot.end - order.slot.start
+            } else {
+                u64::MAX
+            },
         }
     }
 
     fn next_start(self, index: i64) -> f64 {
         (index as f64 / self.frame_samples).ceil() * self.frame_samples
+    }
+
+    /// Whether the receiver will look at any of these samples.
+    pub fn is_wanted(self, start: u64, end: u64) -> bool {
+        end > self.next_slot_end(start).saturating_sub(self.wanted_samples)
     }
 
     /// The first index past `index` at which a slot is complete.

@@ -1,6 +1,7 @@
 //! The transmit thread: sends each burst at its place in the receive stream, and counts those that miss it.
 
 use std::io::{self, Read};
+use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -27,6 +28,7 @@ impl Burst {
     /// `samples` is room to reuse.
     pub fn receive(mut socket: &UnixStream, mut samples: Vec<Complex32>) -> io::Result<Self> {
         loop {
+            await_input(socket);
             if let Some(header) = Header::receive(socket)? {
                 samples.resize(header.samples as usize, Complex32::ZERO);
                 socket.read_exact(bytemuck::cast_slice_mut(&mut samples))?;
@@ -34,6 +36,14 @@ impl Burst {
             }
         }
     }
+}
+
+/// A thread that waits in `read` is also woken each time the other end takes a message; one in `poll` is not.
+#[allow(unsafe_code)]
+fn await_input(socket: &UnixStream) {
+    let mut request = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: `request` is one valid `pollfd`. A failure only makes the read that follows do the waiting.
+    unsafe { libc::poll(&raw mut request, 1, -1) };
 }
 
 /// Bursts to send, and the way back for their buffers.
