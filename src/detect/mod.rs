@@ -51,7 +51,6 @@ impl Detector {
         // The usual numbers of blocks get code with the loops unrolled.
         let build = match cell.blocks() {
             4 => method::<4>,
-            8 => method::<8>,
             _ => method::<MAX_BLOCKS>,
         };
         Self {

@@ -8,7 +8,7 @@ use crate::common::{Comparison, Outcome, run_in};
 fn a_synthesised_recording_replays_with_no_flags_in_every_format() {
     let folder = tempfile::tempdir().unwrap();
     let run = |words: &str| run_in(folder.path(), words).succeeded();
-    run("synth cell --config cell-5mhz --duration 0.05");
+    run("synth cell --config cell-10mhz --duration 0.05");
     let responses = run("replay cell --format jsonl").records("response");
     let found = Comparison::with_file(&folder.path().join("cell.truth.jsonl"), &responses);
     assert!(found.pairs.len() > 20 && found.missed == 0 && found.ghosts <= 1, "{found:?}");

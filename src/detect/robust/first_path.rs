@@ -23,6 +23,8 @@ const SIDELOBE: f32 = 0.2;
 const EARLINESS: f32 = 0.5;
 /// The most taps of quiet that one path left out of the window can outweigh.
 const MOST_AGAINST: f32 = 4.0;
+/// The share of a channel's power that its sidelobes can put on the wrong side of a good cut.
+const MISCUT_SHARE: f32 = 0.03;
 /// The log-likelihood that a delay forfeits for each period that it lies outside the cell.
 const OUTSIDE_CELL_NATS: f32 = 2.5;
 /// The share of a Hann-tapered path's power at a tap that falls on the tap after, at worst.
@@ -71,6 +73,8 @@ pub(super) struct FirstPath {
     shifted: [Vec<Lanes>; 3],
     aligned: Vec<Lanes>,
     emptiness: Vec<Lanes>,
+    /// What the pairs hold against cutting the circle of taps before each.
+    miscuts: Vec<Lanes>,
 }
 
 /// The shift that was chosen.
@@ -111,6 +115,7 @@ impl FirstPath {
             shifted: SHIFTS.map(|_| twice.clone()),
             aligned: twice,
             emptiness: vec![Lanes::ZERO; subbands],
+            miscuts: vec![Lanes::ZERO; subbands],
             profile,
             timing,
             kind,
@@ -166,6 +171,33 @@ impl FirstPath {
         }
     }
 
+    /// Taps before the cut belong to the next period, so a cut in the wrong place sets the pairs' phases at
+    /// odds. Sidelobes do that a little wherever it is, which is forgiven.
+    #[inline(always)]
+    fn weigh_cuts(&mut self) {
+        let subbands = self.miscuts.len();
+        let (mut best, mut forgiven) = (Lanes::ZERO, Lanes::ZERO);
+        self.miscuts.fill(Lanes::ZERO);
+        for pair in &self.profile.pairs {
+            let (mut sum, moved) = (ComplexLanes::ZERO, pair.untwist[subbands] - 1.0);
+            for &product in &pair.products {
+                sum += product;
+            }
+            forgiven += sum.power().sqrt() * (MISCUT_SHARE * moved.norm_sqr() / 2.0);
+            for (agreement, &product) in self.miscuts.iter_mut().zip(&pair.products) {
+                *agreement += sum.power().sqrt();
+                sum += product * moved;
+            }
+        }
+        for &agreement in &self.miscuts {
+            best = best.max(agreement);
+        }
+        let per_nat = (subbands * self.profile.positions) as f32 / 2.0;
+        for miscut in &mut self.miscuts {
+            *miscut = ((best - forgiven - *miscut) * (0.5 / per_nat)).clamp(0.0, 2.0 * MOST_AGAINST);
+        }
+    }
+
     /// The tap of `aligned` that ends the longest quiet stretch.
     #[inline(always)]
     fn first_tap(&mut self, alignment: &Alignment, path_limit: f32) -> Lanes {
@@ -180,12 +212,12 @@ impl FirstPath {
         // Interference raises the quiet stretch too, if the cell has one.
         let noise = if self.quiet_taps > 2 { alignment.quiet_power.max(1.0) } else { Lanes::ONE };
         let least_path = noise * path_limit + sidelobe * total * (subbands as f32).recip().min(1.0 / 16.0);
-        let mut run = Lanes::ZERO;
+        let (mut run, longest) = (Lanes::ZERO, self.quiet_taps as f32 + MOST_AGAINST);
         for tap in 0..subbands {
             let near =
                 powers[tap + 1] + powers[tap + subbands - 1] + (powers[tap + 2] + powers[tap + subbands - 2]) * 0.25;
             self.emptiness[tap] = Lanes::ONE - powers[tap] / (least_path + sidelobe * near);
-            run = (run + self.emptiness[tap]).max(0.0);
+            run = extend(run, self.emptiness[tap], longest);
         }
         let per_weight = weight.recip() * EARLINESS;
         let (mut lateness, mut best_score, mut best_tap) = (moment * per_weight, Lanes::splat(f32::MIN), Lanes::ZERO);
@@ -195,13 +227,13 @@ impl FirstPath {
             left_out += emptiness.clamp(-MOST_AGAINST, 0.0);
         }
         for tap in 0..subbands {
-            let score = run - lateness + left_out;
+            let score = run - lateness + left_out - self.miscuts[if tap == 0 { subbands } else { tap } - 1];
             best_tap = score.gt(best_score).select(tap as f32, best_tap);
             best_score = best_score.max(score);
             let leaving = if tap < self.quiet_taps { tap + subbands } else { tap } - self.quiet_taps;
             left_out +=
                 self.emptiness[tap].clamp(-MOST_AGAINST, 0.0) - self.emptiness[leaving].clamp(-MOST_AGAINST, 0.0);
-            run = (run + self.emptiness[tap]).max(0.0);
+            run = extend(run, self.emptiness[tap], longest);
             lateness += powers[tap].squared() * per_weight * subbands as f32 - EARLINESS;
         }
         best_tap
@@ -265,6 +297,7 @@ kernel! {
             power += tap_power * (unit / subbands);
         }
         let alignment = path.align(unit);
+        path.weigh_cuts();
         let first_tap = path.first_tap(&alignment, path_limit);
         let (delay_samples, in_phase) = path.resolve_period(first_tap, alignment.shift_taps, unit);
         Arrival {
@@ -274,6 +307,12 @@ kernel! {
             gap: path.gap_power(&alignment, unit),
         }
     }
+}
+
+/// The length of a quiet stretch after one more tap. A faint tap only shortens it; a clear path ends it.
+#[inline(always)]
+fn extend(run: Lanes, emptiness: Lanes, longest: f32) -> Lanes {
+    ((run + emptiness) * ((emptiness + MOST_AGAINST) / (MOST_AGAINST - 1.0)).clamp(0.0, 1.0)).clamp(0.0, longest)
 }
 
 /// Scales the first `length` values, and repeats them to the end.
