@@ -14,11 +14,14 @@ fn verdicts(records: &[Value]) -> Vec<String> {
 #[test]
 fn every_record_fits_the_schema_and_a_damaged_one_does_not() {
     let folder = damaged_recording("--duration 0.02");
-    let records = json_lines(&run_in(folder.path(), "replay cell --format jsonl").succeeded().stdout);
+    run_in(folder.path(), "synth marked --beacon --duration 0.02").succeeded();
+    let replay =
+        |flags| json_lines(&run_in(folder.path(), &format!("replay {flags} --format jsonl")).succeeded().stdout);
+    let records = ["cell", "marked --beacon"].map(replay).concat();
     assert_eq!(verdicts(&records), vec!["valid"; records.len()]);
 
     let mut damaged = Vec::new();
-    for kind in ["response", "gap", "skipped"] {
+    for kind in ["response", "gap", "skipped", "notice"] {
         let record = records.iter().find(|record| record["type"] == kind).expect(kind).as_object().unwrap();
         for key in record.keys() {
             let (mut without, mut nulled) = (record.clone(), record.clone());
