@@ -19,11 +19,7 @@ impl fmt::Display for Summary<'_> {
         let counters = self.counters;
         let (processed, lost, skipped) =
             (counters.processed_slots.get(), counters.lost_slots.get(), counters.all_skipped_slots());
-        writeln!(
-            out,
-            "slots      {} ({processed} processed, {lost} lost, {skipped} skipped)",
-            processed + lost + skipped
-        )?;
+        writeln!(out, "slots      {} ({processed} processed, {lost} lost, {skipped} skipped)", counters.slots())?;
         for (reason, count) in SkipReason::ALL.iter().zip(&counters.skipped_slots).filter(|(_, count)| count.get() > 0)
         {
             writeln!(out, "skipped    {}: {}", count.get(), reason.explanation())?;

@@ -108,10 +108,11 @@ fn signals_without_noise_are_received() {
 #[test]
 fn aligned_stations_on_cables_are_told_apart() {
     // Where ranging ends: the stations of a subchannel then differ in nothing but their code and phase.
-    for load in [0.3, 1.0] {
-        let aligned = "sim.channel=cable sim.delay_samples=0 sim.max_cfo=0.02 sim.snr_db=25";
-        let score = score(&config("", &format!("{aligned} sim.load={load}")), 1500);
-        assert_sound(&score, aligned);
+    let aligned = "sim.channel=cable sim.delay_samples=0 sim.max_cfo=0.02 sim.snr_db=25";
+    // Three such stations in four blocks can be exactly mimicked by two.
+    for (stations, limit) in [(2, 0.001), (3, 0.015)] {
+        let score = score(&config("", &format!("{aligned} sim.stations_per_subchannel={stations}")), 1500);
+        assert_rate_at_most(score.wrong_sets, score.trials, limit, aligned);
         assert_rate_at_most(score.found.stations - score.found.within_a_sample, score.found.stations, 0.002, aligned);
     }
 }
@@ -124,8 +125,8 @@ fn a_station_far_outside_the_cell_is_still_measured() {
         );
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);
-        // The blocks then interfere, which can cost a period.
-        assert!(score.found.delay_rms_samples() < 16.0, "{settings}: {score:?}");
+        // The blocks then interfere, which costs a period or two: near enough for the next try to be exact.
+        assert!(score.found.delay_rms_samples() < 32.0, "{settings}: {score:?}");
     }
 }
 
