@@ -55,8 +55,9 @@ public:
 
     std::vector<std::string> listAntennas(int direction, size_t) const override {
         using Names = std::vector<std::string>;
-        if (direction == SOAPY_SDR_TX) return is(Behaviour::Lime) ? Names{"NONE", "BAND1", "BAND2"} : Names{"TX/RX"};
-        return is(Behaviour::Lime) ? Names{"NONE", "LNAH", "LNAL", "LNAW"} : Names{"TX/RX", "RX2"};
+        if (direction == SOAPY_SDR_TX)
+            return is(Behaviour::Lime) ? Names{"NONE", "BAND1", "BAND2", "Auto"} : Names{"TX/RX"};
+        return is(Behaviour::Lime) ? Names{"NONE", "LNAH", "LNAL", "LNAW", "Auto"} : Names{"TX/RX", "RX2"};
     }
 
     void setAntenna(int direction, size_t, const std::string &name) override { side(direction).antenna = name; }

@@ -22,6 +22,7 @@ class VirtualRadio : public Receiver {
     std::vector<Sample> burst;
     long long burstNs = 0;
     double readCpuSeconds = 0;
+    unsigned reads = 0;
     std::mutex statusMutex;
     std::condition_variable statusAdded;
     std::deque<Status> statuses;
@@ -89,10 +90,13 @@ public:
 
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags, long long &timeNs,
                    long timeoutUs) override {
-        if (!options.isProfiled) return read(buffers, wanted, flags, timeNs, timeoutUs);
-        const double before = threadCpuSeconds();
+        // Asking for the CPU time costs more than a read, so only some are timed, and that cost is taken off.
+        constexpr unsigned ONE_IN = 37;
+        if (!options.isProfiled || ++reads % ONE_IN != 0) return read(buffers, wanted, flags, timeNs, timeoutUs);
+        threadCpuSeconds();
+        const double first = threadCpuSeconds(), before = threadCpuSeconds();
         const int outcome = read(buffers, wanted, flags, timeNs, timeoutUs);
-        readCpuSeconds += threadCpuSeconds() - before;
+        readCpuSeconds += ONE_IN * (threadCpuSeconds() - before - (before - first));
         return outcome;
     }
 

@@ -197,6 +197,7 @@ fn a_stuck_driver_holds_up_neither_shutdown_nor_the_next_run() {
 fn clipping_and_a_dead_input_are_each_announced_once() {
     let loud = Bench::of(SLOW_CELL, "--set sim.noise_dbfs=-10");
     assert_eq!(notices(&loud.run("", "--duration 1").succeeded()), ["clipping"]);
+    assert_eq!(notices(&loud.run("like=plain", "--duration 1").succeeded()), ["no_timestamps", "clipping"]);
     let outcome = Bench::new().run("faults=mute@0.2:60", "--duration 1").succeeded();
     assert_eq!(notices(&outcome), ["dead_input"]);
     assert_eq!(outcome.records("skipped").last().unwrap()["reason"], "silent");

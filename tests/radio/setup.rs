@@ -79,6 +79,7 @@ fn every_radio_profile_runs() {
         ("usrp-n2xx", "uhd,rates=12.5e6"),
         ("usrp-x3xx", "uhd,rates=12.5e6"),
         ("limesdr", "lime"),
+        ("limesdr-mini", "lime"),
     ] {
         let words = format!("run --config {profile} --device driver=virtual,like={like} --duration 0.05");
         bench.output(&words).assert_says(0, "slots      10 (");

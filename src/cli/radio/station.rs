@@ -48,8 +48,9 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
     match terminal.state {
         _ if stop.is_requested() => Ok(()),
         StationState::Joined => Ok(()),
-        StationState::Ranging if args.open_loop => Ok(()),
+        StationState::Ranging | StationState::Searching if args.open_loop && counts.bursts > 0 => Ok(()),
         StationState::Ranging => bail!("the station had not joined by the end of --duration"),
+        StationState::Searching if counts.bursts > 0 => bail!("the beacon was lost before the station had joined"),
         StationState::Searching => bail!("no beacon was found; {NO_BEACON}"),
         StationState::Failed(failure) => Err(failure.into()),
     }

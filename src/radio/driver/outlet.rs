@@ -22,7 +22,7 @@ pub(super) struct Outlet<'a> {
     socket: &'a UnixStream,
     pub blocks: Blocks,
     pub layout: Layout,
-    frames: Frames,
+    pub frames: Frames,
     mtu_samples: usize,
     /// The block being filled.
     header: Header,

@@ -212,12 +212,15 @@ impl<'a> Reader<'a> {
         if let Some((kind, message)) = self.timeline.notice.take() {
             self.outlet.report(&Report::Notice(kind, message))?;
         }
-        let planes = taken.samples.chunks_exact(taken.samples.len() / self.levels.len());
-        for (kind, message) in self.levels.iter_mut().zip(planes).filter_map(|(level, plane)| level.see(plane, count)) {
-            self.outlet.report(&Report::Notice(kind, message))?;
-        }
         let Ok(sample @ 1..) = u64::try_from(index + count as i64) else { return Ok(()) };
         let (range, end) = ((-index).max(0) as usize..count, Moment { sample, ..taken.moment });
+        if self.outlet.frames.is_wanted(sample - range.len() as u64, sample) {
+            let planes = taken.samples.chunks_exact(taken.samples.len() / self.levels.len());
+            let levels = self.levels.iter_mut().zip(planes);
+            for (kind, message) in levels.filter_map(|(level, plane)| level.see(plane, count, sample)) {
+                self.outlet.report(&Report::Notice(kind, message))?;
+            }
+        }
         let has_sent_block = self.outlet.push(&taken.samples, range, end, self.timeline.is_timed(index))?;
         if let Some(time_ns) = time_ns.filter(|_| has_sent_block && self.order.transmits) {
             self.anchors.try_send(Anchor { index, time_ns, end }).ok();
