@@ -184,7 +184,9 @@ impl Outbox<'_> {
             writer.flush().await?;
             self.unflushed = 0;
         }
-        Ok(())
+        // The subscriber hangs up first. Were its heartbeat to meet a closed socket, unsent messages would be lost.
+        writer.shutdown().await?;
+        std::future::pending().await
     }
 }
 

@@ -74,7 +74,7 @@ impl Procedure {
             (0..cell.subchannels()).map(|subchannel| modulator.peak_to_average_db(subchannel)).fold(0.0, f64::max);
         let max_power_dbfs = settings.max_power_dbfs.unwrap_or(0.0).min(-peak_db - HEADROOM_DB);
         let (max_delay, offset) = (cell.spec().max_delay_samples as f64, settings.timing_offset_samples);
-        let slack = (cell.spec().ambiguity_samples() - max_delay) / 2.0;
+        let slack = (cell.spec().ambiguity_samples() - max_delay).max(4.0) / 2.0;
         let timeout_samples = settings.response_timeout_s * cell.sample_rate_hz() + cell.slot_samples() as f64;
         Self {
             timeout_frames: (timeout_samples / cell.frame_samples() as f64).ceil() as u64,

@@ -82,7 +82,7 @@ impl Station {
     }
 
     /// Takes received samples, any number of them, the first of which has stream index `start`.
-    /// Lost samples count, so after a loss `start` jumps ahead.
+    /// Lost samples count, so after a loss `start` jumps ahead. It never runs backwards.
     pub fn listen(&mut self, start: u64, samples: &[Complex32]) {
         self.tracker.push(start, samples);
         let Some(lock) = self.tracker.lock() else { return };

@@ -134,7 +134,7 @@ impl BeaconTracker {
     /// Takes the first channel of `input`, whose first sample has stream index `start`.
     pub fn push(&mut self, start: u64, input: &(impl Samples + ?Sized)) {
         let (start, end) = (start as i64, start as i64 + input.length() as i64);
-        if start > self.buffer_end() {
+        while start > self.buffer_end() {
             self.resume_at(start);
         }
         while self.buffer_end() < end {
