@@ -36,7 +36,7 @@ struct Cli {
 enum Command {
     Demo(demo::Args),
     #[command(flatten)]
-    Radio(radio::Command),
+    Radio(Box<radio::Command>),
     #[command(flatten)]
     Files(files::Command),
     Evaluate(evaluate::Args),
