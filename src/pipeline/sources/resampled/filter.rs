@@ -18,6 +18,9 @@ pub(super) const MIN_TRANSITION: f64 = 0.02;
 /// aliases through it.
 const FULL_BAND_TRANSITION: f64 = 0.1;
 
+/// Outputs worked on together.
+const BLOCK: usize = 64;
+
 /// A place in the input: `whole` + `part`/q samples.
 #[derive(Clone, Copy, Debug)]
 struct Position {
@@ -32,7 +35,8 @@ pub(super) struct Filter {
     output_units: u64,
     /// A multiple of [`LANES`].
     pub taps: usize,
-    phases_per_unit: f64,
+    /// Times 2⁶⁴.
+    phases_per_unit: u128,
     /// A row for each phase and one more, with each tap twice: for I and for Q.
     rows: Vec<Lanes>,
 }
@@ -57,7 +61,13 @@ impl Filter {
                 *pair = [(bandwidth * sinc(bandwidth * distance) * kaiser(2.0 * distance / taps as f64)) as f32; 2];
             }
         }
-        Self { input_units, output_units, taps, phases_per_unit: phases as f64 / output_units as f64, rows }
+        Self {
+            input_units,
+            output_units,
+            taps,
+            phases_per_unit: (u128::from(phases) << 64) / u128::from(output_units),
+            rows,
+        }
     }
 
     /// The input samples that an output needs ahead of the one at its position.
@@ -87,21 +97,26 @@ kernel! {
     fn convolve(filter: &Filter, first: Position, input: &[Complex32], out: &mut [Complex32], stride: usize) {
         let (units, row_length) = (filter.output_units, filter.taps * 2 / LANES);
         let step = Position { whole: (filter.input_units / units) as usize, part: filter.input_units % units };
-        let mut at = first;
-        for out in out.iter_mut().step_by(stride) {
-            let phase = (at.part as i64 as f64 * filter.phases_per_unit + 0.5) as u32 as usize;
-            let taps = filter.rows[phase * row_length..][..row_length].as_chunks::<2>().0;
-            let values = bytemuck::cast_slice::<_, [[f32; LANES]; 2]>(&input[at.whole..][..filter.taps]);
-            let (mut even, mut odd) = (Lanes::ZERO, Lanes::ZERO);
-            for (taps, values) in taps.iter().zip(values) {
-                even += taps[0] * Lanes(values[0]);
-                odd += taps[1] * Lanes(values[1]);
+        let (mut at, mut sums) = (first, [Lanes::ZERO; BLOCK]);
+        for out in out.chunks_mut(BLOCK * stride) {
+            for sum in &mut sums[..out.len().div_ceil(stride)] {
+                let phase = ((u128::from(at.part) * filter.phases_per_unit + (1 << 63)) >> 64) as usize;
+                let taps = filter.rows[phase * row_length..][..row_length].as_chunks::<2>().0;
+                let values = bytemuck::cast_slice::<_, [[f32; LANES]; 2]>(&input[at.whole..][..filter.taps]);
+                let (mut even, mut odd) = (Lanes::ZERO, Lanes::ZERO);
+                for (taps, values) in taps.iter().zip(values) {
+                    even += taps[0] * Lanes(values[0]);
+                    odd += taps[1] * Lanes(values[1]);
+                }
+                *sum = even + odd;
+                let carry = at.part + step.part >= units;
+                at.whole += step.whole + usize::from(carry);
+                at.part = at.part + step.part - u64::from(carry) * units;
             }
-            let [a, b, c, d] = bytemuck::cast::<_, [Complex32; 4]>(even + odd);
-            *out = (a + c) + (b + d);
-            let carry = at.part + step.part >= units;
-            at.whole += step.whole + usize::from(carry);
-            at.part = at.part + step.part - u64::from(carry) * units;
+            // In a pass of its own: inside the loop above, this makes the compiler use two lanes of the eight.
+            for (out, [a, b, c, d]) in out.chunks_mut(stride).zip(bytemuck::cast_slice::<_, [Complex32; 4]>(&sums)) {
+                out[0] = (a + c) + (b + d);
+            }
         }
     }
 }
