@@ -5,6 +5,7 @@ mod capture;
 mod counters;
 mod demodulate;
 mod detect;
+mod extent;
 mod publish;
 mod recorder;
 mod ring;
@@ -18,6 +19,7 @@ mod tests;
 mod threads;
 
 pub(crate) use counters::Counters;
+pub(crate) use extent::Extent;
 pub(crate) use recorder::Recorder;
 pub(crate) use source::{Chunk, Flow, Pace, Source, StreamInfo, Tap};
 pub(crate) use stop::Stop;

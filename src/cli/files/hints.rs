@@ -7,7 +7,7 @@ use crate::Config;
 use crate::config::{Layers, PROFILES};
 use crate::iq::Levels;
 use crate::pipeline::survey::{Excerpt, Finding, find_beacon, find_slots, is_on_grid, stations_at};
-use crate::pipeline::{Chunk, Flow};
+use crate::pipeline::{Chunk, Extent, Flow};
 
 /// Few, so that a replay of a quiet cell does not wait for its hints.
 const SEARCHED_FRAMES: u64 = 16;
@@ -39,7 +39,7 @@ pub(super) fn confirms_grid(path: &Path, input: &InputArgs, config: &Config) -> 
 }
 
 fn excerpt(path: &Path, input: &InputArgs, config: &Config, frames: u64) -> Option<Excerpt> {
-    Excerpt::of(input.reopen(path, config).ok()?.into_source().ok()?, config.cell(), frames).ok()
+    Excerpt::of(input.reopen(path, config).ok()?.into_source(Extent::Everything).ok()?, config.cell(), frames).ok()
 }
 
 /// What trying other readings of the start of a file turns up. The file has been read once, so it opens.

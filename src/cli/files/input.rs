@@ -11,9 +11,9 @@ use crate::cli::config_args::ConfigArgs;
 use crate::cli::values::{self, Offset};
 use crate::config::Layers;
 use crate::iq::{ReadOptions, Recording, SampleFormat};
-use crate::pipeline::Source;
-use crate::pipeline::sources::resampled::{is_cell_rate, resample};
+use crate::pipeline::sources::resampled::{is_cell_rate, resample_only};
 use crate::pipeline::sources::shifted::Shifted;
+use crate::pipeline::{Extent, Source};
 use crate::{Cell, Config};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
@@ -160,9 +160,10 @@ impl Opened {
         }
     }
 
-    pub fn into_source(self) -> anyhow::Result<Box<dyn Source>> {
+    /// Outside `extent` its samples may have any value.
+    pub fn into_source(self, extent: Extent) -> anyhow::Result<Box<dyn Source>> {
         let name = self.recording.name.clone();
-        condition(Box::new(self.recording), &name, self.rate_hz, self.shift_hz, self.config.cell())
+        condition(Box::new(self.recording), &name, self.rate_hz, self.shift_hz, self.config.cell(), extent)
     }
 }
 
@@ -173,9 +174,10 @@ pub(super) fn condition(
     rate_hz: f64,
     shift_hz: f64,
     cell: &Cell,
+    extent: Extent,
 ) -> anyhow::Result<Box<dyn Source>> {
     let source = if shift_hz == 0.0 { source } else { Box::new(Shifted::new(source, shift_hz / rate_hz)) };
-    resample(source, rate_hz, cell).map_err(|cause| {
+    resample_only(extent, source, rate_hz, cell).map_err(|cause| {
         UsageError(format!("{name}: {cause}; choose its cell with --config, or correct the rate with --sample-rate"))
             .into()
     })

@@ -15,7 +15,7 @@ use crate::cli::receive::{ReceiveArgs, Reception};
 use crate::cli::{UsageError, say};
 use crate::iq::Description;
 use crate::pipeline::sources::{aligned::BeaconAligned, paced::Paced};
-use crate::pipeline::{Counters, Source};
+use crate::pipeline::{Counters, Extent, Source};
 
 /// Receive from a recording or a pipe
 #[derive(Debug, clap::Args)]
@@ -63,7 +63,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     if opened.is_resampled() {
         tracing::info!("resampling from {} to the cell's {} Msps", opened.rate_hz / 1e6, rate_hz / 1e6);
     }
-    let mut source = opened.into_source()?;
+    let needs_only_slots = !args.beacon && (args.record.is_none() || args.recording_args.slots_only);
+    let mut source = opened.into_source(Extent::of(config.cell(), needs_only_slots))?;
     if args.beacon {
         source = Box::new(BeaconAligned::new(source, config.cell()));
     }

@@ -16,7 +16,7 @@ use std::thread::{Builder, JoinHandle};
 use anyhow::anyhow;
 
 use super::counters::Counter;
-use super::{Pace, StreamInfo, Tap};
+use super::{Extent, Pace, StreamInfo, Tap};
 use crate::iq::{Description, SigmfWriter};
 use crate::response::{Event, Response, Sink};
 use crate::waveform::Cell;
@@ -50,7 +50,7 @@ impl Recorder {
     /// Starts a recording at `path`, in place of any that is there. Unless `description` has the stream's time, a
     /// live stream gets it from the clock.
     pub fn start(path: &Path, cell: &Cell, stream: &StreamInfo, description: Description) -> io::Result<Self> {
-        let kept = description.is_slots_only.then(|| (cell.grid(), cell.slot_samples() as u64));
+        let kept = Extent::of(cell, description.is_slots_only);
         let reads_clock = description.started_at.is_none() && stream.pace == Pace::Live;
         let description = Description { sample_rate_hz: Some(cell.sample_rate_hz()), ..description };
         let mut writer = SigmfWriter::create(path, stream.buffer.encoding(), description)?;

@@ -12,8 +12,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::iq::{Place, SigmfWriter};
 use crate::pipeline::counters::Counter;
-use crate::pipeline::{Chunk, Pace, StreamInfo, Tap};
-use crate::waveform::FrameGrid;
+use crate::pipeline::{Chunk, Extent, Pace, StreamInfo, Tap};
 
 /// How far the disk may fall behind a radio before samples are left out.
 const QUEUE_SECONDS: f64 = 2.0;
@@ -37,8 +36,7 @@ pub(super) struct Feeder {
     pieces: Producer<Piece>,
     sample_bytes: usize,
     may_wait: bool,
-    /// The slots and their length, if only they are kept.
-    slots: Option<(FrameGrid, u64)>,
+    extent: Extent,
     position: u64,
     /// From the first to the last sample lost since the last piece.
     lost: Option<Range<u64>>,
@@ -51,7 +49,7 @@ pub(super) struct Drain {
     sample_rate_hz: f64,
 }
 
-pub(super) fn new(stream: &StreamInfo, sample_rate_hz: f64, slots: Option<(FrameGrid, u64)>) -> (Feeder, Drain) {
+pub(super) fn new(stream: &StreamInfo, sample_rate_hz: f64, extent: Extent) -> (Feeder, Drain) {
     let sample_bytes = stream.buffer.encoding().sample_bytes();
     let may_wait = stream.pace != Pace::Live;
     let live_bytes = ((QUEUE_SECONDS * sample_rate_hz) as usize * sample_bytes).min(MAX_QUEUE_BYTES);
@@ -66,7 +64,7 @@ pub(super) fn new(stream: &StreamInfo, sample_rate_hz: f64, slots: Option<(Frame
             pieces: pieces_in,
             sample_bytes,
             may_wait,
-            slots,
+            extent,
             position: 0,
             lost: None,
             dropped_samples,
@@ -90,7 +88,7 @@ impl Feeder {
             }
             thread::sleep(POLL);
         }
-        let lost = self.lost.take().filter(|_| self.slots.is_some());
+        let lost = self.lost.take().filter(|_| matches!(self.extent, Extent::Slots { .. }));
         let place = Place { stream_index: part.start, is_untimed: !chunk.is_timed, lost };
         // There is room: only this side fills the ring.
         self.pieces.push(Piece { place, bytes: bytes.len(), seen: (chunk.read_at, chunk.end()) }).ok();
@@ -104,16 +102,7 @@ impl Tap for Feeder {
             self.note_loss(self.position..chunk.start);
         }
         self.position = chunk.end();
-        match self.slots {
-            _ if chunk.samples.len() == 0 => {}
-            None => self.queue(chunk, chunk.start..chunk.end()),
-            Some((grid, slot_samples)) => {
-                for slot in grid.slots_ended(chunk.start)..grid.slots_begun(chunk.end()) {
-                    let start = grid.slot_start(slot);
-                    self.queue(chunk, start.max(chunk.start)..(start + slot_samples).min(chunk.end()));
-                }
-            }
-        }
+        self.extent.parts(chunk.start..chunk.end()).for_each(|part| self.queue(chunk, part));
         Ok(())
     }
 }

@@ -71,7 +71,7 @@ fn a_stalled_disk_costs_a_radio_samples_and_never_time() {
     let (path, stream) = (folder.path().join("out"), stream(Pace::Live));
     let mut writer = SigmfWriter::create(&path, stream.buffer.encoding(), Description::default()).unwrap();
     // Two seconds are three chunks at this rate, and nothing drains them yet.
-    let (mut feeder, drain) = queue::new(&stream, 13_500.0, None);
+    let (mut feeder, drain) = queue::new(&stream, 13_500.0, Extent::Everything);
     (0..5).for_each(|chunk| feeder.see(&stamped(chunk * 9000..(chunk + 1) * 9000, true)).unwrap());
     assert_eq!(feeder.dropped_samples.get(), 18_000);
     drop(feeder);

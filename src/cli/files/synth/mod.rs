@@ -15,7 +15,7 @@ use crate::cli::progress::StreamProgress;
 use crate::cli::{UsageError, say, values};
 use crate::iq::{Description, Encoding, Place, SampleFormat, SigmfWriter, sibling};
 use crate::pipeline::sources::resampled::resample_to;
-use crate::pipeline::{Chunk, Flow, Source, Stop, Tap};
+use crate::pipeline::{Chunk, Extent, Flow, Source, Stop, Tap};
 use crate::{Config, Simulator};
 use scene::{Background, Cast, Scene};
 
@@ -129,7 +129,7 @@ impl Args {
         opened.check_distinct(&files_of(&self.out, &[TRUTH_ENDING]))?;
         let (config, name) = (opened.config.clone(), opened.recording.name.clone());
         let capture_frames = opened.length_samples().map(|samples| samples / config.cell().frame_samples());
-        let mut background = Background::new(opened.into_source()?);
+        let mut background = Background::new(opened.into_source(Extent::Everything)?);
         let head = background.head(config.cell())?;
         let simulator = Simulator::over(config.cell(), &config.sim, head).with_context(|| {
             format!("{name} has no noise to set the SNRs against: it is too short, silent or not finite")

@@ -7,7 +7,7 @@ mod tests;
 use num_complex::Complex32;
 
 use crate::iq::SampleBuffer;
-use crate::pipeline::{Chunk, Flow, Source, StreamInfo};
+use crate::pipeline::{Chunk, Extent, Flow, Source, StreamInfo};
 use crate::response::Notice;
 use crate::waveform::Cell;
 use filter::{Filter, MIN_TRANSITION};
@@ -53,22 +53,30 @@ pub(crate) fn is_cell_rate(rate_hz: f64, cell: &Cell) -> bool {
 
 /// `source`, which counts its stream at `rate_hz`, at the cell's rate. Index 0 is the same instant in both.
 pub(crate) fn resample(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
-    convert(source, rate_hz, cell, || Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell)))
+    resample_only(Extent::Everything, source, rate_hz, cell)
+}
+
+/// As [`resample`], but the samples outside `extent` have any value, and cost next to nothing.
+pub(crate) fn resample_only(
+    extent: Extent,
+    source: Box<dyn Source>,
+    rate_hz: f64,
+    cell: &Cell,
+) -> Result<Box<dyn Source>, UnusableRate> {
+    check_rate(rate_hz, cell)?;
+    let filter = || Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell));
+    Ok(if is_cell_rate(rate_hz, cell) { source } else { Box::new(Resampled::new(source, filter(), extent)) })
 }
 
 /// The other way: `source`, at the cell's rate, as a radio at `rate_hz` would have it.
 pub(crate) fn resample_to(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
-    convert(source, rate_hz, cell, || Filter::new(cell.sample_rate_hz(), rate_hz, band_edge_hz(cell)))
-}
-
-fn convert(
-    source: Box<dyn Source>,
-    other_hz: f64,
-    cell: &Cell,
-    filter: impl FnOnce() -> Filter,
-) -> Result<Box<dyn Source>, UnusableRate> {
-    check_rate(other_hz, cell)?;
-    Ok(if is_cell_rate(other_hz, cell) { source } else { Box::new(Resampled::new(source, filter())) })
+    check_rate(rate_hz, cell)?;
+    let filter = || Filter::new(cell.sample_rate_hz(), rate_hz, band_edge_hz(cell));
+    Ok(if is_cell_rate(rate_hz, cell) {
+        source
+    } else {
+        Box::new(Resampled::new(source, filter(), Extent::Everything))
+    })
 }
 
 /// Each unbroken run of the input is filtered by itself, with zeros on either side, so a gap costs exactly the
@@ -76,6 +84,7 @@ fn convert(
 struct Resampled {
     source: Box<dyn Source>,
     filter: Filter,
+    extent: Extent,
     input: Chunk,
     /// Set while `input` waits for the end of the run before it to go out.
     waiting: Option<Flow>,
@@ -87,12 +96,12 @@ struct Resampled {
 }
 
 impl Resampled {
-    fn new(source: Box<dyn Source>, filter: Filter) -> Self {
+    fn new(source: Box<dyn Source>, filter: Filter, extent: Extent) -> Self {
         let input = Chunk::new(source.info().buffer);
         let capacity = input.samples.capacity() + 2 * filter.taps;
         let held = (0..input.samples.channels()).map(|_| Vec::with_capacity(capacity)).collect();
         let mut resampled =
-            Self { source, filter, input, waiting: None, held, next_input: 0, next_output: 0, is_timed: true };
+            Self { source, filter, extent, input, waiting: None, held, next_input: 0, next_output: 0, is_timed: true };
         resampled.begin_run();
         resampled
     }
@@ -133,7 +142,10 @@ impl Resampled {
                 length.saturating_sub(unused.saturating_sub(self.filter.input_at(output).0) as usize)
             };
             held.resize(length + trail, Complex32::ZERO);
-            self.filter.apply(self.next_output, &held[needed_for(self.next_output)..], &mut out[channel..], channels);
+            for part in self.extent.parts(self.next_output..self.next_output + count as u64) {
+                let [from, to] = [part.start, part.end].map(|output| (output - self.next_output) as usize * channels);
+                self.filter.apply(part.start, &held[needed_for(part.start)..], &mut out[from + channel..to], channels);
+            }
             held.truncate(length);
             held.drain(..needed_for(self.next_output + count as u64));
         }

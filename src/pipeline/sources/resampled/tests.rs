@@ -36,9 +36,14 @@ impl Source for Tones {
 }
 
 fn resampled(rate_hz: f64, tone_hz: f64, pieces: &[(u64, usize, bool)]) -> Vec<Chunk> {
+    resampled_in(false, rate_hz, tone_hz, pieces)
+}
+
+fn resampled_in(is_slots_only: bool, rate_hz: f64, tone_hz: f64, pieces: &[(u64, usize, bool)]) -> Vec<Chunk> {
     let config = Config::load(&["cell-10mhz"], &[]).unwrap();
     let tones = Tones { cycles_per_sample: tone_hz / rate_hz, pieces: pieces.iter().copied().collect() };
-    let mut source = resample(Box::new(tones), rate_hz, config.cell()).unwrap();
+    let mut source =
+        resample_only(Extent::of(config.cell(), is_slots_only), Box::new(tones), rate_hz, config.cell()).unwrap();
     assert_eq!(source.info().pace, Pace::Live);
     let (mut chunk, mut chunks, mut flow) = (Chunk::new(source.info().buffer), Vec::new(), Flow::More);
     while flow == Flow::More {
@@ -110,6 +115,15 @@ proptest! {
         prop_assert!(samples(&chunks, 1).into_iter().map(|(index, _, is_timed)| (index, is_timed)).eq(expected));
         prop_assert!(chunks.iter().filter_map(|chunk| Some(chunk.notice.as_ref()?.sample)).eq(notices));
     }
+}
+
+#[test]
+fn the_slots_are_the_same_when_nothing_else_is_filtered() {
+    let [whole, slots] = [false, true].map(|is_slots_only| {
+        let samples = samples(&resampled_in(is_slots_only, 12.5e6, 1e6, &[(0, 2999, true); 40]), 1);
+        samples.into_iter().filter(|sample| (33_600..39_744).contains(&(sample.0 % 56_000))).collect::<Vec<_>>()
+    });
+    assert!(whole.len() == 2 * 6144 && whole == slots);
 }
 
 #[test]
