@@ -32,10 +32,15 @@ pub(crate) fn band_edge_hz(cell: &Cell) -> f64 {
     cell.spec().used_subcarriers.map_or(cell.fft_size() / 2, |used| used / 2 + 1) as f64 * cell.subcarrier_spacing_hz()
 }
 
-/// The lowest rate that holds the cell's band. A clock a little slow still serves a cell that fills its FFT.
+/// The lowest rate that holds the cell's band and the filter's edge.
+fn clean_rate_hz(cell: &Cell) -> f64 {
+    2.0 * band_edge_hz(cell) * (1.0 + MIN_TRANSITION)
+}
+
+/// The lowest rate that is accepted. A clock a little slow still serves a cell that fills its FFT.
 pub(crate) fn lowest_rate_hz(cell: &Cell) -> f64 {
     let rate_hz = cell.sample_rate_hz();
-    (2.0 * band_edge_hz(cell) * (1.0 + MIN_TRANSITION)).clamp(rate_hz / MAX_INTERPOLATION, rate_hz * 0.999)
+    clean_rate_hz(cell).clamp(rate_hz / MAX_INTERPOLATION, rate_hz * 0.999)
 }
 
 pub(crate) fn check_rate(rate_hz: f64, cell: &Cell) -> Result<(), UnusableRate> {
@@ -64,6 +69,12 @@ pub(crate) fn resample_only(
     cell: &Cell,
 ) -> Result<Box<dyn Source>, UnusableRate> {
     check_rate(rate_hz, cell)?;
+    if !is_cell_rate(rate_hz, cell) && rate_hz < clean_rate_hz(cell) {
+        tracing::warn!(
+            "this cell has no guard band, so resampling from under {:.3} Msps distorts its outermost subcarriers",
+            clean_rate_hz(cell) / 1e6
+        );
+    }
     let filter = || Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell));
     Ok(if is_cell_rate(rate_hz, cell) { source } else { Box::new(Resampled::new(source, filter(), extent)) })
 }
