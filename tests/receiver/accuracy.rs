@@ -92,7 +92,7 @@ fn two_antennas_find_more_than_one_does_with_two_decibels_more() {
     let missed = |flags| {
         Study::run("scenario", &format!("--study scenario --trials 4000 {flags}")).value("scenario", "p_missed")
     };
-    // About 100 against 30 misses: over five standard errors apart.
+    // About 110 against 70 misses: three standard errors apart.
     let (one, two) = (missed("--set sim.snr_db=-3"), missed("--set sim.snr_db=-5 --set sim.antennas=2"));
     assert!(two < one, "{two} with two antennas, {one} with one");
 }

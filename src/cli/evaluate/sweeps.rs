@@ -7,8 +7,8 @@ use super::report::Report;
 type Sweep = (&'static str, &'static str, &'static [f64]);
 
 const IMPAIRMENTS: &[Sweep] = &[
-    ("DC, dB", "sim.dc_db={}", &[20.0, 40.0, 60.0, 80.0, 100.0]),
-    ("spur, dB", "sim.spurs=[{frequency_hz=412_345,level_db={}}]", &[30.0, 40.0, 50.0, 55.0, 60.0, 70.0]),
+    ("DC, dB", "sim.dc_db={}", &[40.0, 60.0, 80.0, 100.0, 120.0]),
+    ("spur, dB", "sim.spurs=[{frequency_hz=412_345,level_db={}}]", &[40.0, 60.0, 70.0, 80.0, 90.0, 100.0]),
     ("IQ gain error, dB", "sim.iq_gain_error_db={}", &[0.5, 1.0, 2.0, 4.0, 6.0, 10.0, 15.0]),
     ("IQ phase error, degrees", "sim.iq_phase_error_deg={}", &[3.0, 10.0, 20.0, 40.0, 60.0, 80.0]),
     ("phase noise linewidth, Hz", "sim.phase_noise_linewidth_hz={}", &[1.0, 3.0, 10.0, 30.0, 100.0, 300.0]),
@@ -22,7 +22,7 @@ const IMPAIRMENTS: &[Sweep] = &[
 const IMPAIRED_CELL: &str = "sim.snr_db=10 sim.data_snr_db=10 sim.fractional_delays=true";
 const CHANNELS: [&str; 4] = ["rayleigh", "pedestrian-a", "pedestrian-b", "vehicular-a"];
 
-const SNRS_DB: &[f64] = &[-12.0, -11.0, -10.0, -9.0, -8.0, -7.0, -6.0, -5.0, -4.0, -3.0, -2.0, -1.0, 0.0];
+const SNRS_DB: &[f64] = &[-8.0, -7.0, -6.0, -5.0, -4.0, -3.0, -2.0, -1.0, 0.0];
 const ANTENNAS: &[Sweep] = &[
     ("1 antenna, dB", "sim.snr_db={}", SNRS_DB),
     ("2 antennas, dB", "sim.snr_db={} sim.antennas=2", SNRS_DB),

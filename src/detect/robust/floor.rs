@@ -13,7 +13,7 @@ pub(super) const STEP: f32 = 1.0 / 16.0;
 const INTERFERENCE: f32 = 2.0;
 /// A power this far over the typical one is an outlier. Fading alone gets there once in 10⁵ subchannels.
 const OUTLIER: f32 = 16.0;
-/// The floor's least share of the strongest subchannel's power: under it lies rounding error.
+/// The floor's least share of the strongest subchannel's typical power: under it lies rounding error.
 const PRECISION: f32 = 2e-6;
 
 /// One antenna's part of a group of subchannels.
@@ -96,11 +96,12 @@ impl<const CAP: usize> Antenna<CAP> {
     #[inline(always)]
     pub fn whiten(&mut self, blocks: Blocks<CAP>, values: &[ComplexLanes]) {
         let size = blocks.count();
-        let least = self.mean_power.largest() * (size as f32 * PRECISION);
+        let typical = typical(&self.powers, self.mean_power);
+        let least = typical.largest() * (size as f32 * PRECISION);
         if self.floor.lt(least).any() {
             self.rescale(self.floor.max(least) / self.floor);
         }
-        self.weigh(size as f32);
+        self.weigh(size as f32, typical);
         let gain = self.floor.sqrt().recip();
         let snapshots = values.chunks_exact(size).zip(self.snapshots.chunks_exact_mut(size));
         for ((values, snapshot), weight) in snapshots.zip(&self.weights) {
@@ -111,8 +112,8 @@ impl<const CAP: usize> Antenna<CAP> {
 
     /// A spur is steady, so despreading gathers it M-fold: its weight must fall M times faster than noise's.
     #[inline(always)]
-    fn weigh(&mut self, blocks: f32) {
-        let outlier = typical(&self.powers, self.mean_power).max(self.floor) * OUTLIER;
+    fn weigh(&mut self, blocks: f32, typical: Lanes) {
+        let outlier = typical.max(self.floor) * OUTLIER;
         let (raised, mut found) = (self.floor * INTERFERENCE, Mask::NONE);
         for (power, level) in self.powers.iter().zip(&self.levels) {
             found = found | power.gt(outlier) | level.gt(raised);

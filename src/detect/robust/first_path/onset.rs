@@ -11,7 +11,9 @@ const EARLINESS: f32 = 0.5;
 const MOST_AGAINST: f32 = 4.0;
 /// The share of a channel's power that its sidelobes can put on the wrong side of a good cut: a tenth,
 /// for a path halfway between two taps.
-const MISCUT_SHARE: f32 = 0.12;
+const MISCUT_SHARE: f32 = 0.15;
+/// The log-likelihood by which noise alone can favour a wrong cut: three standard deviations.
+const MISCUT_NATS: f32 = 4.5;
 
 impl FirstPath {
     /// Taps before the cut belong to the next period, so a cut in the wrong place sets the pairs' phases at
@@ -37,7 +39,8 @@ impl FirstPath {
         }
         let per_nat = (subbands * self.profile.positions) as f32 / 2.0;
         for miscut in &mut self.miscuts {
-            *miscut = ((best - forgiven - *miscut) * (0.5 / per_nat)).clamp(0.0, 2.0 * MOST_AGAINST);
+            *miscut =
+                (((best - forgiven - *miscut) * per_nat.recip() - MISCUT_NATS) * 0.5).clamp(0.0, 2.0 * MOST_AGAINST);
         }
     }
 
