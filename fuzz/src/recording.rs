@@ -26,6 +26,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&choice, content)) = bytes.split_first() else { return };
     // The script runs this in a scratch folder.
     let path = std::path::Path::new(NAMES[usize::from(choice % 4)]);
+    // Some file systems flush a file that is truncated and rewritten, which is far slower than a new one.
+    fs::remove_file(path).ok();
     fs::write(path, content).unwrap();
     let options = ReadOptions {
         format: (choice & 4 != 0).then(|| "cu16_be".parse().unwrap()),

@@ -195,6 +195,10 @@ fn a_shifted_or_late_signal() {
     };
     let shifted: Vec<_> = signal().into_iter().enumerate().map(turned).collect();
     assert_stations(&folder.save("a.cs16", encode(&shifted, "ci16_le")).replay("a.cs16 --shift -250kHz"));
+    let doubled: Vec<_> = shifted.iter().flat_map(|&sample| [sample; 2]).collect();
+    let both = folder.save("c.cs16", encode(&doubled, "ci16_le")).replay("c.cs16 --channels 2 --shift -250k");
+    let clear = both.records("response").into_iter().filter(|response| response["snr_db"].as_f64().unwrap() > 15.0);
+    assert_eq!(clear.filter(|response| (response["cfo"].as_f64().unwrap() - 0.02).abs() < 0.005).count(), 12);
     folder.replay("a.cs16 --shift 2M").assert_says(2, "outside");
     folder.save("b.cf32", [vec![0xff; 8 * 3072], encode(&signal(), "cf32_le")].concat());
     for words in ["--start 3072", "--start 1ms", "--set waveform.slot_offset_samples=3072"] {

@@ -45,8 +45,13 @@ pub(super) fn shift(values: &mut [Complex32], channels: usize, start: u64, cycle
     let steps: [Complex32; BLOCK_SAMPLES] = std::array::from_fn(|step| phasor(step as u64));
     for (block, index) in values.chunks_mut(BLOCK_SAMPLES * channels).zip((start..).step_by(BLOCK_SAMPLES)) {
         let first = phasor(index);
-        for (sample, step) in block.chunks_exact_mut(channels).zip(&steps) {
-            sample.iter_mut().for_each(|value| *value *= first * step);
+        if channels == 1 {
+            // The usual case, in a form that the compiler vectorises.
+            block.iter_mut().zip(&steps).for_each(|(value, step)| *value *= first * step);
+        } else {
+            for (sample, step) in block.chunks_exact_mut(channels).zip(&steps) {
+                sample.iter_mut().for_each(|value| *value *= first * step);
+            }
         }
     }
 }
