@@ -40,7 +40,7 @@ fn the_beacon_places_a_recording_that_starts_anywhere_on_a_drifting_clock() {
     ] {
         let folder = Folder::new();
         folder
-            .run(&format!("synth a --config {cell} --beacon --sample-rate {rate_hz} --duration 0.15 {CABLE}"))
+            .run(&format!("synth a --config {cell} --beacon --sample-rate {rate_hz} --duration 0.25 {CABLE}"))
             .succeeded();
         let mut truth = json_lines(&fs::read_to_string(folder.path("a.truth.jsonl")).unwrap());
         let last_slot = truth.last().unwrap()["slot"].as_u64().unwrap() - missed_slots;
@@ -48,7 +48,7 @@ fn the_beacon_places_a_recording_that_starts_anywhere_on_a_drifting_clock() {
         truth
             .iter_mut()
             .for_each(|station| station["slot"] = (station["slot"].as_u64().unwrap() - missed_slots).into());
-        // A clock 20 ppm off moves the last slot by 17 samples, and the carrier is several spacings off.
+        // A clock 20 ppm off moves the last slot by 28 samples, and the carrier is several spacings off.
         let flags = format!("--beacon --start {start} --sample-rate {} --shift 21k", rate_hz * (1.0 + clock_offset));
         let outcome = folder.replay(&format!("a {flags}")).succeeded();
         assert!(outcome.stdout.contains(&format!("base station's frame {missed_slots}")), "{}", outcome.stdout);
