@@ -15,7 +15,7 @@ class Recording {
         std::ifstream file(path, std::ios::binary | std::ios::ate);
         const std::streamoff bytes = file.tellg();
         if (!file || bytes > (std::streamoff{1} << 30)) {
-            throw std::runtime_error("cannot read " + path + " (the limit is 1 GiB)");
+            throw std::runtime_error("cannot read " + path + ": it is missing, unreadable or over 1 GiB");
         }
         std::string contents(static_cast<size_t>(bytes), '\0');
         file.seekg(0).read(contents.data(), bytes);

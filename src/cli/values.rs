@@ -50,19 +50,20 @@ impl Offset {
 
 /// Whole samples, or a time with its unit: `12345`, `0.5s`, `20ms` or `150us`.
 pub(super) fn offset(text: &str) -> Result<Offset, String> {
-    let in_unit = |(unit, seconds): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
-    let seconds = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("µs", 1e-6)].into_iter().find_map(in_unit);
-    let time = seconds.filter(|seconds| (0.0..=1e9).contains(seconds)).map(Offset::Seconds);
+    let time = time_with_unit(text).filter(|seconds| (0.0..=1e9).contains(seconds)).map(Offset::Seconds);
     time.or(text.parse().ok().map(Offset::Samples))
         .ok_or_else(|| "give whole samples, as in 12345, or a time with its unit, as in 0.5s or 20ms".to_owned())
 }
 
-/// A positive time in seconds.
+/// A positive time: seconds, or a number with its unit.
 pub(super) fn seconds(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|s| *s > 0.0 && *s <= 1e9)
-        .ok_or_else(|| "give a number of seconds above 0, up to 1e9".to_owned())
+    let seconds = text.parse().ok().or_else(|| time_with_unit(text));
+    seconds.filter(|s| *s > 0.0 && *s <= 1e9).ok_or_else(|| "give a number of seconds above 0, up to 1e9".to_owned())
+}
+
+fn time_with_unit(text: &str) -> Option<f64> {
+    let in_unit = |(unit, seconds): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
+    [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("µs", 1e-6)].into_iter().find_map(in_unit)
 }
 
 #[cfg(test)]
@@ -79,6 +80,11 @@ mod tests {
         for text in ["", "M", "11,2M", "11.2m", "nan", "inf", "1e999", "é"] {
             assert!(hertz(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn a_duration_is_seconds_unless_it_has_a_unit() {
+        assert_eq!(["0.25", "250ms", "0s"].map(|text| seconds(text).ok()), [Some(0.25), Some(0.25), None]);
     }
 
     #[test]

@@ -15,6 +15,7 @@ use num_complex::Complex32;
 use serde::Serialize;
 
 use super::config_args::ConfigArgs;
+use super::files::QuitOnSignal;
 use super::{UsageError, say};
 use crate::config::{Config, ConfigError, Layers};
 use crate::detect::{DetectorKind, DetectorSettings};
@@ -66,6 +67,7 @@ enum Study {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
+    let _quit_on_signal = QuitOnSignal::new()?;
     let config = args.config.load()?;
     fs::create_dir_all(&args.out).with_context(|| format!("cannot make the folder {}", args.out.display()))?;
     match if args.over.is_some() { Study::Scenario } else { args.study } {

@@ -25,12 +25,15 @@ pub(super) fn from_levels(levels: &Levels) -> Option<String> {
         "the samples are all the same, without even noise: was the radio receiving?".to_owned()
     } else if levels.peak <= 1.01 && levels.power_dbfs() > -6.0 {
         "the samples fill the whole scale: the --sample-format is wrong, or the gain was far too high".to_owned()
-    } else if levels.clipped_share() > 0.01 {
-        format!("{:.1}% of the samples are clipped: lower the gain", 100.0 * levels.clipped_share())
     } else {
-        return None;
+        return from_clipping(levels);
     };
     Some(hint)
+}
+
+pub(super) fn from_clipping(levels: &Levels) -> Option<String> {
+    let share = levels.clipped_share();
+    (share > 0.01).then(|| format!("{:.1}% of the samples are clipped: lower the gain", 100.0 * share))
 }
 
 /// Whether the first frames of a file bear out the frame grid that it was read on.
@@ -42,8 +45,8 @@ fn excerpt(path: &Path, input: &InputArgs, config: &Config, frames: u64) -> Opti
     Excerpt::of(input.reopen(path, config).ok()?.into_source(Extent::Everything).ok()?, config.cell(), frames).ok()
 }
 
-/// What trying other readings of the start of a file turns up. The file has been read once, so it opens.
-pub(super) fn from_file(path: &Path, input: &InputArgs, config: &Config) -> anyhow::Result<Vec<String>> {
+/// The levels at the start of a file. The file has been read once, so it opens.
+pub(super) fn first_levels(path: &Path, input: &InputArgs, config: &Config) -> anyhow::Result<Levels> {
     let mut recording = input.reopen(path, config)?.recording;
     let (mut chunk, mut levels) = (Chunk::new(recording.buffer(1 << 14)), Levels::default());
     while levels.finite_samples + levels.other_samples < LEVEL_SAMPLES as u64
@@ -53,6 +56,12 @@ pub(super) fn from_file(path: &Path, input: &InputArgs, config: &Config) -> anyh
             levels.add_from(&chunk.samples, 0);
         }
     }
+    Ok(levels)
+}
+
+/// What those levels, and trying other readings of the start of a file, turn up.
+pub(super) fn from_file(path: &Path, input: &InputArgs, config: &Config) -> anyhow::Result<Vec<String>> {
+    let levels = first_levels(path, input, config)?;
     let reading = if levels.is_constant() { None } else { better_reading(path, input, config) };
     Ok(from_levels(&levels).into_iter().chain(reading).collect())
 }
@@ -78,8 +87,8 @@ pub(super) fn better_reading(path: &Path, input: &InputArgs, config: &Config) ->
             let shift_flag = input.shift.filter(|_| mirrors).map(|hz| format!("--shift {hz}"));
             let flags: Vec<_> = [cell_flag, mirror_flag, shift_flag, grid_flag].into_iter().flatten().collect();
             // A narrow cell can see part of a wider one, so each station counts by the subcarriers that it explains.
-            let explained = finding.count() * config.cell().subcarriers();
-            Some((explained as f64 / finding.slots.len() as f64, finding, flags))
+            let explained = finding.strength() * config.cell().subcarriers() as f64;
+            Some((explained / finding.slots.len() as f64, finding, flags))
         });
     let (_, finding, flags) = trials.reduce(|best, next| if next.0 > best.0 { next } else { best })?;
     let (stations, slots) = (finding.count(), finding.slots.len());

@@ -185,7 +185,7 @@ pub(super) fn condition(
 
 /// While it lives, Ctrl-C and SIGTERM end the process at once and with success: opening a pipe can block, and
 /// there is nothing to flush yet. A [`Stop`](crate::pipeline::Stop) must take over before it is dropped.
-pub(super) struct QuitOnSignal(Arc<AtomicBool>);
+pub(in crate::cli) struct QuitOnSignal(Arc<AtomicBool>);
 
 impl QuitOnSignal {
     pub fn new() -> std::io::Result<Self> {

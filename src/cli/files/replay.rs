@@ -109,6 +109,8 @@ impl Args {
         if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
             && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
         {
+            let levels = can_reopen.then(|| hints::first_levels(&self.file, &self.input, config).ok()).flatten();
+            levels.iter().filter_map(hints::from_clipping).for_each(|hint| say(format_args!("hint       {hint}")));
             return;
         }
         let found = is_searchable.then(|| hints::from_file(&self.file, &self.input, config).ok()).flatten();

@@ -40,6 +40,9 @@ pub(super) fn open(
         resume: None,
     };
     let Some(mut radio) = Radio::open(order, stop)? else { return Ok(None) };
+    if settings.frequency_hz.is_none() {
+        tracing::warn!("no --frequency was given; the radio stays at {} MHz", radio.opened.frequency_hz / 1e6);
+    }
     let rate_hz = radio.opened.sample_rate_hz;
     radio.limit_samples = duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).ceil() as u64);
     if settings.sample_rate_hz.is_none() && !is_cell_rate(rate_hz, cell) {

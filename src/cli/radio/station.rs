@@ -17,6 +17,7 @@ use crate::{Complex32, Config, Correction, Feed, Response, Station, StationState
 
 const ADVICE_AFTER_S: f64 = 5.0;
 const NO_BEACON: &str = "check that the base station runs with --beacon, on the same frequency and cell, and the gains";
+const NO_RESPONSE: &str = "if no response came, check --feed against the base station's --publish, and --tx-gain";
 
 pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
     let config = configure(args)?;
@@ -49,7 +50,7 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
         _ if stop.is_requested() => Ok(()),
         StationState::Joined => Ok(()),
         StationState::Ranging | StationState::Searching if args.open_loop && counts.bursts > 0 => Ok(()),
-        StationState::Ranging => bail!("the station had not joined by the end of --duration"),
+        StationState::Ranging => bail!("the station had not joined by the end of --duration; {NO_RESPONSE}"),
         StationState::Searching if counts.bursts > 0 => bail!("the beacon was lost before the station had joined"),
         StationState::Searching => bail!("no beacon was found; {NO_BEACON}"),
         StationState::Failed(failure) => Err(failure.into()),
@@ -117,7 +118,7 @@ impl Terminal<'_> {
             self.send_burst(chunk.end() + (lead_s * rate_hz) as u64)?;
             if self.state == StationState::Searching && signal_s > advice_at_s {
                 advice_at_s = f64::INFINITY;
-                tracing::warn!("no beacon yet; {NO_BEACON}");
+                tracing::warn!("no beacon is heard; {NO_BEACON}");
             }
         }
         Ok(())

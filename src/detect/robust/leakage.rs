@@ -5,8 +5,11 @@
 //! blocks. Stations can add in phase, so it is an upper bound: by Cauchy and Schwarz,
 //! |Σ g·x|² ≤ (Σ g·α)·(Σ g·|x|²/α) for any α, and α is taken as each subchannel's amplitude.
 
+use std::f32::consts::FRAC_2_PI;
 use std::f64::consts::PI;
 
+use super::Plan;
+use super::fit::centre;
 use super::group::Group;
 use crate::detect::basis::{Blocks, Matrix, zero_matrix};
 use crate::lanes::{LANES, Lanes};
@@ -37,25 +40,22 @@ impl<const CAP: usize> Leakage<CAP> {
     }
 
     #[inline(always)]
-    pub fn clear(&mut self) {
-        for source in &mut self.sources {
-            *source = None;
+    pub fn set_sources(&mut self, index: usize, plan: &Plan<CAP>, group: &Group<CAP>) {
+        if !group.is_busy {
+            self.sources[index] = None;
+            return;
         }
-    }
-
-    #[inline(always)]
-    pub fn add_sources(&mut self, index: usize, group: &Group<CAP>) {
-        let (mut total, mut sum) = (Lanes::splat(1e-36), zero_matrix());
+        let (mut spills, mut total, mut sum) = ([Lanes::ZERO; CAP], Lanes::splat(1e-36), zero_matrix());
         for code in 0..self.blocks.codes() {
-            total += group.spills[code];
+            let cfo = (group.fit.candidates.phase_steps[code] - centre(self.blocks, code)) * plan.cfo_per_radian;
+            // A window that holds part of another block spills as a CFO does, and at most as the worst one.
+            let as_cfo = (group.uncovered_samples[code] * plan.periods_per_sample).min(FRAC_2_PI);
+            spills[code] = group.snr(code) * group.least_floor() * (cfo.squared() + as_cfo.squared());
+            total += spills[code];
         }
         let amplitude = total.sqrt();
         for code in 0..self.blocks.codes() {
-            self.blocks.accumulate_outer(
-                &mut sum,
-                group.spills[code] / amplitude,
-                &group.fit.separation.steering[code],
-            );
+            self.blocks.accumulate_outer(&mut sum, spills[code] / amplitude, &group.fit.separation.steering[code]);
         }
         self.sources[index] = Some((sum, amplitude));
     }

@@ -33,6 +33,7 @@ struct Plan<const CAP: usize> {
     /// The steering vector of code 0, which no station sends.
     unused_code: Vector<CAP>,
     periods_per_sample: f32,
+    cfo_per_radian: f32,
     /// By the number of live antennas, from 1.
     limits: Vec<limits::Limits>,
     crosstalk: crosstalk::Crosstalk,
@@ -54,6 +55,7 @@ impl<const CAP: usize> Robust<CAP> {
             blocks,
             search: CfoSearch::new(blocks),
             unused_code: blocks.steering(Lanes::ZERO),
+            cfo_per_radian: cell.fft_size() as f32 / (std::f32::consts::TAU * cell.block_samples() as f32),
             periods_per_sample: cell.spec().spacing() as f32 / cell.fft_size() as f32,
             limits: (1..=antennas).map(|live| limits::Limits::new(cell, settings.false_alarm_rate, live)).collect(),
             crosstalk: crosstalk::Crosstalk::new(cell),
@@ -73,20 +75,30 @@ impl<const CAP: usize> Method for Robust<CAP> {
 kernel! {
     fn detect<const CAP: usize>(detector: &mut Robust<CAP>, slot: &Slot, detections: &mut Vec<Detection>) {
         let Robust { plan, groups, leakage } = detector;
-        leakage.clear();
         for (index, (group, values)) in groups.iter_mut().zip(slot.groups()).enumerate() {
             group.fit_sources(plan, values);
+            leakage.set_sources(index, plan, group);
+        }
+        for (index, (group, values)) in groups.iter_mut().zip(slot.groups()).enumerate() {
             if group.is_busy {
+                group.leak = leakage.predict(index, group);
                 group.gather_evidence(plan, values);
-                leakage.add_sources(index, group);
+            }
+        }
+        // Sources outside the prefix spill more than their CFO does, which shows only once they are timed.
+        if groups.iter().any(Group::has_untimely_source) {
+            for (index, group) in groups.iter().enumerate() {
+                leakage.set_sources(index, plan, group);
+            }
+            for (index, group) in groups.iter_mut().enumerate() {
+                group.leak = leakage.predict(index, group);
+            }
+        }
+        for (index, group) in groups.iter_mut().enumerate() {
+            if group.is_busy {
+                report(&plan.cell, index, &group.confirm(plan), detections);
             }
             group.learn_noise(plan);
-        }
-        for (index, group) in groups.iter().enumerate() {
-            if group.is_busy {
-                let stations = group.confirm(plan, &leakage.predict(index, group));
-                report(&plan.cell, index, &stations, detections);
-            }
         }
     }
 }

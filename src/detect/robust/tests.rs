@@ -118,6 +118,21 @@ fn aligned_stations_on_cables_are_told_apart() {
 }
 
 #[test]
+fn a_neighbours_leak_is_not_taken_for_a_first_path() {
+    for (cell, snr_db) in [("", "40"), ("", "50"), ("", "[20,45]"), ("subchannels=32", "30")] {
+        let score =
+            score(&config(cell, &format!("sim.channel=cable sim.fractional_delays=true sim.snr_db={snr_db}")), 2000);
+        let wrong = score.found.stations - score.found.within_a_sample;
+        assert_rate_at_most(
+            wrong,
+            score.found.stations,
+            if cell.is_empty() { 0.005 } else { 0.02 },
+            &format!("{cell} {snr_db}"),
+        );
+    }
+}
+
+#[test]
 fn a_station_far_outside_the_cell_is_still_measured() {
     for delay in [-90, -40, 280, 330] {
         let settings = format!(

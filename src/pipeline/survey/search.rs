@@ -40,6 +40,15 @@ impl Finding {
     pub fn count(&self) -> usize {
         self.stations().count()
     }
+
+    /// The sum of their amplitudes over the noise. On a wrong reading most of the signal counts as noise.
+    pub fn strength(&self) -> f64 {
+        self.stations().map(amplitude).sum()
+    }
+}
+
+fn amplitude(station: &Detection) -> f64 {
+    10f64.powf(f64::from(station.snr_db) / 20.0)
 }
 
 /// Calls `visit` with each usable slot of the grid at `offset`.
@@ -87,7 +96,7 @@ pub(crate) fn find_slots(excerpt: &Excerpt, cell: &Cell, new_detector: impl Fn()
     let merit = |finding: &Finding| {
         let in_range =
             finding.stations().filter(|station| (-1.0..=max_delay + 1.0).contains(&station.delay_samples.into()));
-        in_range.map(|station| 10f64.powf(f64::from(station.snr_db) / 20.0)).sum::<f64>()
+        in_range.map(amplitude).sum::<f64>()
     };
     let tried = (-8..=8).map(|step| finding_at(rough_offset + f64::from(step) * prefix / 16.0));
     let best = tried.max_by(|a, b| merit(a).total_cmp(&merit(b)))?;

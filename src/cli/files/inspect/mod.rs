@@ -62,12 +62,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     drop(quit_on_signal);
 
     let mut ranging = Report::default();
-    let (mut has_stations, mut shown) = (false, Ok(()));
+    let (mut has_stations, mut is_moved, mut shown) = (false, false, Ok(()));
     match condition(Box::new(measured.clone()), &name, rate_hz, shift_hz, config.cell(), Extent::Everything) {
         Ok(source) => {
             let mut excerpt = Excerpt::of(source, config.cell(), SEARCHED_FRAMES)?;
             let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging);
             has_stations = finding.count() > 0;
+            is_moved = finding.offset_samples != config.cell().spec().slot_offset_samples;
             if args.picture.is_some() || args.slot.is_some() {
                 shown = args.show_slot(&mut excerpt, &config, &finding, &name, &mut ranging);
             }
@@ -78,8 +79,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let totals = measured.finish()?;
     report.measure(&totals, rate_hz);
     report.append(ranging);
-    let reading =
-        (!has_stations && can_reopen).then(|| hints::better_reading(&args.file, &args.input, &config)).flatten();
+    let reading = ((!has_stations || is_moved) && can_reopen)
+        .then(|| hints::better_reading(&args.file, &args.input, &config))
+        .flatten();
+    // A search can find a few ghosts on a mirrored spectrum or the wrong cell; a mere offset is reported already.
+    let reading = reading.filter(|hint| !has_stations || hint.contains("--swap-iq") || hint.contains("--config"));
     hints::from_levels(&totals.levels[0]).into_iter().chain(reading).for_each(|hint| report.add("hint", hint));
     report.print()?;
     shown

@@ -118,10 +118,11 @@ impl FirstPath {
         }
     }
 
-    /// Times the source in `profile.separated`, which is in units of the noise on `antennas` antennas.
+    /// Times the source in `profile.separated`, which is in units of the noise on `antennas` antennas,
+    /// as is `leak`.
     #[inline(always)]
-    pub fn locate(&mut self, antennas: f32, path_limit: f32) -> Arrival {
-        locate(self, antennas, path_limit)
+    pub fn locate(&mut self, antennas: f32, path_limit: f32, leak: Lanes) -> Arrival {
+        locate(self, antennas, path_limit, leak)
     }
 
     /// Fills `aligned` with the sparsest of the shifted profiles: the one with the least sum of logarithms.
@@ -214,7 +215,7 @@ impl FirstPath {
 }
 
 kernel! {
-    fn locate(path: &mut FirstPath, antennas: f32, path_limit: f32) -> Arrival {
+    fn locate(path: &mut FirstPath, antennas: f32, path_limit: f32, leak: Lanes) -> Arrival {
         path.profile.update();
         let (subbands, positions) = (path.emptiness.len() as f32, path.profile.positions as f32);
         let unit = (subbands * positions * antennas).recip();
@@ -224,7 +225,7 @@ kernel! {
         }
         let alignment = path.align(unit);
         path.weigh_cuts();
-        let first_tap = path.first_tap(&alignment, path_limit);
+        let first_tap = path.first_tap(&alignment, path_limit, leak);
         let (delay_samples, in_phase) = path.resolve_period(first_tap, alignment.shift_taps, unit);
         Arrival {
             delay_samples,

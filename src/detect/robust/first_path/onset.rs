@@ -14,6 +14,8 @@ const MOST_AGAINST: f32 = 4.0;
 const MISCUT_SHARE: f32 = 0.15;
 /// The log-likelihood by which noise alone can favour a wrong cut: three standard deviations.
 const MISCUT_NATS: f32 = 4.5;
+/// The strongest that leakage is taken to be, as a share of a main path's power.
+const MOST_HIDDEN: f32 = 0.15;
 
 impl FirstPath {
     /// Taps before the cut belong to the next period, so a cut in the wrong place sets the pairs' phases at
@@ -46,7 +48,7 @@ impl FirstPath {
 
     /// The tap of `aligned` that ends the longest quiet stretch.
     #[inline(always)]
-    pub(super) fn first_tap(&mut self, alignment: &Alignment, path_limit: f32) -> Lanes {
+    pub(super) fn first_tap(&mut self, alignment: &Alignment, path_limit: f32, leak: Lanes) -> Lanes {
         let (subbands, powers) = (self.emptiness.len(), &self.aligned);
         let (mut total, mut weight, mut moment) = (Lanes::ZERO, Lanes::splat(1e-9), Lanes::ZERO);
         for (tap, &power) in powers[..subbands].iter().enumerate() {
@@ -57,7 +59,9 @@ impl FirstPath {
         let sidelobe = alignment.misalignment * SIDELOBE;
         // Interference raises the quiet stretch too, if the cell has one.
         let noise = if self.quiet_taps > 2 { alignment.quiet_power.max(1.0) } else { Lanes::ONE };
-        let least_path = noise * path_limit + sidelobe * total * (subbands as f32).recip().min(1.0 / 16.0);
+        // A neighbour on a cable leaks all into one tap. Its bound is loose, so it never hides the main paths.
+        let leaked = (leak * subbands as f32).min(weight / total.max(1e-9) * MOST_HIDDEN);
+        let least_path = noise * path_limit + leaked + sidelobe * total * (subbands as f32).recip().min(1.0 / 16.0);
         let (mut run, longest) = (Lanes::ZERO, self.quiet_taps as f32 + MOST_AGAINST);
         for tap in 0..subbands {
             let near =

@@ -43,8 +43,10 @@ pub(super) struct Group<const CAP: usize> {
     /// This slot's noise over the floor, by the fit or by MDL, whichever is less.
     noise: Lanes,
     evidence: [Evidence; CAP],
-    /// Each source's received power times the square of the CFO that would spill as much as it does.
-    pub spills: Vector<CAP>,
+    /// For each source once it is timed, the samples of its FFT windows that hold another block.
+    pub uncovered_samples: Vector<CAP>,
+    /// The most that the other subchannels can spill into these, in units of the noise.
+    pub leak: Matrix<CAP>,
     /// What sources outside the prefix scatter over their own subchannel, in units of the noise.
     pub scatter: Lanes,
     first_path: FirstPath,
@@ -67,7 +69,8 @@ impl<const CAP: usize> Group<CAP> {
             projector: zero_matrix(),
             noise: Lanes::ONE,
             evidence: [Evidence::default(); CAP],
-            spills: [Lanes::ZERO; CAP],
+            uncovered_samples: [Lanes::ZERO; CAP],
+            leak: zero_matrix(),
             scatter: Lanes::ZERO,
             first_path: FirstPath::new(cell, settings.timing, antennas, index),
             subband_powers: vec![Lanes::ZERO; cell.subbands()],
@@ -84,6 +87,18 @@ impl<const CAP: usize> Group<CAP> {
     #[inline(always)]
     pub fn learn_noise(&mut self, plan: &Plan<CAP>) {
         learn_noise(self, plan);
+    }
+
+    /// A fitted source's power on one subcarrier over the noise; zero where there is none.
+    #[inline(always)]
+    pub fn snr(&self, code: usize) -> Lanes {
+        (self.fit.separation.output_power(code, &self.covariance) - self.fit.separation.noise_gains[code]).max(0.0)
+    }
+
+    /// Whether a source scatters enough to matter beside the noise.
+    #[inline(always)]
+    pub fn has_untimely_source(&self) -> bool {
+        self.scatter.gt(1e-3).any()
     }
 
     #[inline(always)]
@@ -194,7 +209,7 @@ impl<const CAP: usize> Group<CAP> {
 kernel! {
     fn fit_sources<const CAP: usize>(group: &mut Group<CAP>, plan: &Plan<CAP>, values: &[ComplexLanes]) {
         let is_new = group.wake_antennas(plan.blocks, values);
-        group.is_busy = false;
+        (group.is_busy, group.scatter, group.uncovered_samples) = (false, Lanes::ZERO, [Lanes::ZERO; CAP]);
         if group.live_antennas == 0 {
             return;
         }

@@ -1,9 +1,6 @@
 //! From a group's fitted sources to its stations.
 
-use std::f32::consts::{FRAC_2_PI, TAU};
-
 use super::Group;
-use crate::detect::basis::Matrix;
 use crate::detect::detection::CodeLanes;
 use crate::detect::measure::LEAST_SNR;
 use crate::detect::robust::collision::{Surroundings, Suspicion};
@@ -52,6 +49,12 @@ impl<const CAP: usize> Group<CAP> {
         evidence.signal = evidence.snr / noise_gain;
     }
 
+    /// The leak through one source's filter, in units of the noise through it.
+    #[inline(always)]
+    fn leak_through(&self, code: usize) -> Lanes {
+        self.fit.separation.output_power(code, &self.leak) / self.fit.separation.noise_gains[code]
+    }
+
     /// (where the blocks differ in power, where they are also unrelated).
     #[inline(always)]
     fn find_bursts(&self, plan: &Plan<CAP>, values: &[ComplexLanes]) -> (Mask, Mask) {
@@ -69,11 +72,11 @@ impl<const CAP: usize> Group<CAP> {
         (is_unsteady, is_burst)
     }
 
-    /// The sources that stand over the floor and over `leak`, with their collision flags.
+    /// The sources that stand over the floor and over the leak, with their collision flags.
     #[inline(always)]
-    pub fn confirm(&self, plan: &Plan<CAP>, leak: &Matrix<CAP>) -> [CodeLanes; CAP] {
+    pub fn confirm(&self, plan: &Plan<CAP>) -> [CodeLanes; CAP] {
         let (blocks, limits, fit) = (plan.blocks, self.limits(plan), &self.fit);
-        let positions = self.first_path.profile.positions as f32;
+        let (positions, leak) = (self.first_path.profile.positions as f32, &self.leak);
         let (mut stations, mut suspicions) = ([CodeLanes::default(); CAP], [Suspicion::default(); CAP]);
         let mut most_suspect = Lanes::ZERO;
         for code in 0..blocks.codes() {
@@ -84,7 +87,7 @@ impl<const CAP: usize> Group<CAP> {
             let spread_power = blocks.dot(spread, spread).max(1e-12);
             let around = Surroundings {
                 noise: (self.noise / limits.screen).max(1.0),
-                leak: fit.separation.output_power(code, leak) / fit.separation.noise_gains[code],
+                leak: self.leak_through(code),
                 offset_radians: fit.candidates.phase_steps[code] - centre(blocks, code),
                 along_derivative: [
                     blocks.quadratic(&self.covariance, spread) / spread_power,
@@ -118,32 +121,29 @@ kernel! {
     fn gather_evidence<const CAP: usize>(group: &mut Group<CAP>, plan: &Plan<CAP>, values: &[ComplexLanes]) {
         let (blocks, limits, antennas) = (plan.blocks, group.limits(plan), group.live_antennas as f32);
         let positions = group.first_path.profile.positions;
-        let cfo_per_radian = plan.cell.fft_size() as f32 / (TAU * plan.cell.block_samples() as f32);
         for dimensions in 1..blocks.count() {
             let has_as_many = group.left.dimensions.gt(dimensions as f32 - 0.5);
             group.left.limit = has_as_many.select(limits.over_local[dimensions], group.left.limit);
         }
-        group.scatter = Lanes::ZERO;
         let (is_unsteady, is_burst) = group.find_bursts(plan, values);
         for code in 0..blocks.codes() {
             let active = group.fit.candidates.active[code];
-            (group.evidence[code].looks_like_a_station, group.spills[code]) = (Mask::NONE, Lanes::ZERO);
+            group.evidence[code].looks_like_a_station = Mask::NONE;
             if !active.any() {
                 continue;
             }
             group.separate(code);
             let is_spread = is_spread(limits, &group.first_path.profile.separated, positions, antennas, &mut group.subband_powers);
-            let cfo = (group.fit.candidates.phase_steps[code] - centre(blocks, code)) * cfo_per_radian;
+            let cfo = (group.fit.candidates.phase_steps[code] - centre(blocks, code)) * plan.cfo_per_radian;
             plan.crosstalk.remove(cfo.clamp(-0.5, 0.5), &mut group.first_path.profile);
-            let arrival = group.first_path.locate(antennas, limits.path);
+            let arrival = group.first_path.locate(antennas, limits.path, group.leak_through(code));
             let stands_out = stands_out(limits, &arrival, positions, &group.left, is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples));
             let evidence = &mut group.evidence[code];
             evidence.arrival = arrival;
             evidence.looks_like_a_station = active & !group.fit.is_stray[code] & !is_burst & is_spread & stands_out;
-            // A window that holds part of another block spills as a CFO does, and at most as the worst one.
-            let uncovered = plan.tolerances.uncovered_samples(arrival.delay_samples);
-            group.scatter += active.keep(evidence.snr * (uncovered * (4.0 / plan.cell.fft_size() as f32)).squared());
-            group.spills[code] = active.keep(evidence.power.max(0.0) * (cfo.squared() + (uncovered * plan.periods_per_sample).min(FRAC_2_PI).squared()));
+            let uncovered = active.keep(plan.tolerances.uncovered_samples(arrival.delay_samples));
+            group.scatter += evidence.snr * (uncovered * (4.0 / plan.cell.fft_size() as f32)).squared();
+            group.uncovered_samples[code] = uncovered;
         }
     }
 }
