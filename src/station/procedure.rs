@@ -3,7 +3,8 @@
 //! A response names a slot, a subchannel and a code, never a station, so a weak station that shares a code
 //! with a strong one takes the strong one's response for its own. Two rules contain that. Uncorrected
 //! stations keep to the even slots and corrected ones to the odd, so a newcomer seldom hides under a station
-//! that is about to be told `success`. And a station whose corrections lead to silence takes them back.
+//! that is about to be told `success`. And a station whose corrections lead to silence or a collision takes
+//! them back.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -198,6 +199,8 @@ impl Procedure {
         let verdict = match response.status {
             _ if response.collision => {
                 self.counts.collisions += 1;
+                // A burst far outside the prefix looks like a collision all by itself.
+                self.corrected = None;
                 self.backoff_frames = (2 * self.backoff_frames).min(self.settings.max_backoff_frames);
                 Verdict::Collision
             }

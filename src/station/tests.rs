@@ -70,14 +70,19 @@ fn silence_raises_the_power_and_the_answer_is_then_stale() {
 }
 
 #[test]
-fn corrections_that_lead_to_silence_are_taken_back() {
-    let mut procedure = procedure(&[]);
-    let first = next_attempt(&mut procedure, 0).unwrap();
-    procedure.hear(&answer(&first));
-    let second = next_attempt(&mut procedure, first.slot).unwrap();
-    let third = next_attempt(&mut procedure, second.slot).unwrap();
-    assert_eq!([first, second, third].map(|attempt| attempt.slot % 2), [0, 1, 0]);
-    assert_eq!(third.correction.timing_samples, 0.0);
+fn corrections_that_lead_to_silence_or_a_collision_are_taken_back() {
+    for collides in [false, true] {
+        let mut procedure = procedure(&[]);
+        let first = next_attempt(&mut procedure, 0).unwrap();
+        procedure.hear(&answer(&first));
+        let second = next_attempt(&mut procedure, first.slot).unwrap();
+        if collides {
+            procedure.hear(&Response { collision: true, ..answer(&second) });
+        }
+        let third = next_attempt(&mut procedure, second.slot).unwrap();
+        assert_eq!([first, second, third].map(|attempt| attempt.slot % 2), [0, 1, 0]);
+        assert_eq!(third.correction, first.correction);
+    }
 }
 
 #[test]
