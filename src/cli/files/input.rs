@@ -11,7 +11,7 @@ use crate::cli::config_args::ConfigArgs;
 use crate::cli::values::{self, Offset};
 use crate::config::Layers;
 use crate::iq::{ReadOptions, Recording, SampleFormat};
-use crate::pipeline::sources::resampled::{is_cell_rate, resample_only};
+use crate::pipeline::sources::resampled::{is_cell_rate, resample};
 use crate::pipeline::sources::shifted::Shifted;
 use crate::pipeline::{Extent, Source};
 use crate::{Cell, Config};
@@ -177,7 +177,7 @@ pub(super) fn condition(
     extent: Extent,
 ) -> anyhow::Result<Box<dyn Source>> {
     let source = if shift_hz == 0.0 { source } else { Box::new(Shifted::new(source, shift_hz / rate_hz)) };
-    resample_only(extent, source, rate_hz, cell).map_err(|cause| {
+    resample(extent, source, rate_hz, cell).map_err(|cause| {
         UsageError(format!("{name}: {cause}; choose its cell with --config, or correct the rate with --sample-rate"))
             .into()
     })

@@ -4,7 +4,7 @@ use crate::Config;
 use crate::cli::UsageError;
 use crate::pipeline::sources::radio::Radio;
 use crate::pipeline::sources::resampled::{check_rate, is_cell_rate, resample};
-use crate::pipeline::{Source, Stop};
+use crate::pipeline::{Extent, Source, Stop};
 use crate::radio::link::Order;
 
 /// What a command needs of the radio besides the ranging slots.
@@ -52,8 +52,9 @@ pub(super) fn open(
     Ok(Some(radio))
 }
 
-/// The radio's samples at the cell's rate.
-pub(super) fn at_cell_rate(radio: Radio, config: &Config) -> anyhow::Result<Box<dyn Source>> {
+/// The radio's samples at the cell's rate; with `is_slots_only`, those between the slots have any value.
+pub(super) fn at_cell_rate(radio: Radio, config: &Config, is_slots_only: bool) -> anyhow::Result<Box<dyn Source>> {
     let rate_hz = radio.opened.sample_rate_hz;
-    Ok(resample(Box::new(radio), rate_hz, config.cell()).map_err(|error| UsageError(error.to_string()))?)
+    let extent = Extent::of(config.cell(), is_slots_only);
+    Ok(resample(extent, Box::new(radio), rate_hz, config.cell()).map_err(|error| UsageError(error.to_string()))?)
 }

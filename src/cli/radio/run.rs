@@ -48,7 +48,7 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
         hardware: Some(radio.opened.hardware.clone()),
         ..Description::default()
     };
-    let source = at_cell_rate(radio, &config)?;
+    let source = at_cell_rate(radio, &config, record.is_none())?;
     let mut recorder = record.map(|out| args.recording.start(out, &config, &source.info(), description)).transpose()?;
     let mut calibration = calibrate_at_m.map(Calibration::new);
 

@@ -40,7 +40,7 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
         format: args.format,
         state: StationState::Searching,
     };
-    let outcome = terminal.range(at_cell_rate(radio, &config)?.as_mut(), args.duration, &stop);
+    let outcome = terminal.range(at_cell_rate(radio, &config, false)?.as_mut(), args.duration, &stop);
     let mut counts = terminal.station.counts();
     counts.malformed += terminal.feed.as_ref().map_or(0, Feed::malformed);
     counts.late_bursts = terminal.counters.late_bursts.get();

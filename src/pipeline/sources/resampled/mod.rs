@@ -57,12 +57,8 @@ pub(crate) fn is_cell_rate(rate_hz: f64, cell: &Cell) -> bool {
 }
 
 /// `source`, which counts its stream at `rate_hz`, at the cell's rate. Index 0 is the same instant in both.
-pub(crate) fn resample(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
-    resample_only(Extent::Everything, source, rate_hz, cell)
-}
-
-/// As [`resample`], but the samples outside `extent` have any value, and cost next to nothing.
-pub(crate) fn resample_only(
+/// The samples outside `extent` have any value, and cost next to nothing.
+pub(crate) fn resample(
     extent: Extent,
     source: Box<dyn Source>,
     rate_hz: f64,

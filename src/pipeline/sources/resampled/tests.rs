@@ -43,7 +43,7 @@ fn resampled_in(is_slots_only: bool, rate_hz: f64, tone_hz: f64, pieces: &[(u64,
     let config = Config::load(&["cell-10mhz"], &[]).unwrap();
     let tones = Tones { cycles_per_sample: tone_hz / rate_hz, pieces: pieces.iter().copied().collect() };
     let mut source =
-        resample_only(Extent::of(config.cell(), is_slots_only), Box::new(tones), rate_hz, config.cell()).unwrap();
+        resample(Extent::of(config.cell(), is_slots_only), Box::new(tones), rate_hz, config.cell()).unwrap();
     assert_eq!(source.info().pace, Pace::Live);
     let (mut chunk, mut chunks, mut flow) = (Chunk::new(source.info().buffer), Vec::new(), Flow::More);
     while flow == Flow::More {
