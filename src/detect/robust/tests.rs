@@ -134,14 +134,14 @@ fn a_neighbours_leak_is_not_taken_for_a_first_path() {
 
 #[test]
 fn a_station_far_outside_the_cell_is_still_measured() {
-    for delay in [-90, -40, 280, 330] {
+    for (delay, outside_samples) in [(-90, 90.0), (-40, 40.0), (280, 76.0), (330, 126.0)] {
         let settings = format!(
             "sim.channel=cable sim.snr_db=30 sim.delay_samples={delay} sim.active_subchannels=1 sim.stations_per_subchannel=1"
         );
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);
-        // The blocks then interfere, which costs a period or two: near enough for the next try to be exact.
-        assert!(score.found.delay_rms_samples() < 32.0, "{settings}: {score:?}");
+        // The blocks then interfere, which biases the period. A correction must still bring it much nearer.
+        assert!(score.found.delay_rms_samples() < outside_samples / 3.0, "{settings}: {score:?}");
     }
 }
 
