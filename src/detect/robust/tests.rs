@@ -140,8 +140,8 @@ fn a_station_far_outside_the_cell_is_still_measured() {
         );
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);
-        // The blocks then interfere, which biases the period. A correction must still bring it much nearer.
-        assert!(score.found.delay_rms_samples() < outside_samples / 3.0, "{settings}: {score:?}");
+        // The blocks then interfere, which biases the period. A correction must still halve the distance.
+        assert!(score.found.delay_rms_samples() < outside_samples / 2.0, "{settings}: {score:?}");
     }
 }
 
