@@ -10,7 +10,7 @@ use crate::slots::Workload;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_rangerx");
 const SLOTS_PER_SECOND: f64 = 600.0;
-const RUNS: usize = 5;
+const RUNS: usize = 9;
 
 pub fn run() {
     let folder = tempfile::tempdir().unwrap();
@@ -21,19 +21,25 @@ pub fn run() {
     assert!(made.unwrap().status.success());
     let second = fs::read(folder.path().join("second.sigmf-data")).unwrap();
     println!("| Recording | CPU, times the floor | Speed, times real time | Peak memory, MB |\n|---|---|---|---|");
+    let workload = Workload::new(&[], 1);
     for seconds in [6, 60] {
         let path = folder.path().join("long.cs16");
         let mut file = File::create(&path).unwrap();
         (0..seconds).for_each(|_| file.write_all(&second).unwrap());
         file.sync_all().unwrap();
-        let floor_s = Workload::new(&[], 1).measure().floor_ns * 1e-9 * SLOTS_PER_SECOND * f64::from(seconds);
-        let runs: Vec<_> = (0..RUNS).map(|_| replay(&path)).collect();
-        let [cpu_s, elapsed_s, memory_mb] = [0, 1, 2].map(|figure| {
+        // The machine's speed can drift, so each replay is held against a floor measured just before it.
+        let run = |_| {
+            let floor_s = workload.measure().floor_ns * 1e-9 * SLOTS_PER_SECOND * f64::from(seconds);
+            let [cpu_s, elapsed_s, memory_mb] = replay(&path);
+            [cpu_s / floor_s, elapsed_s, memory_mb]
+        };
+        let runs: Vec<_> = (0..RUNS).map(run).collect();
+        let [cpu_ratio, elapsed_s, memory_mb] = [0, 1, 2].map(|figure| {
             let mut values: Vec<_> = runs.iter().map(|run| run[figure]).collect();
             values.sort_by(f64::total_cmp);
             values[RUNS / 2]
         });
-        println!("| {seconds} s | {:.2} | {:.0} | {memory_mb:.1} |", cpu_s / floor_s, f64::from(seconds) / elapsed_s);
+        println!("| {seconds} s | {cpu_ratio:.2} | {:.0} | {memory_mb:.1} |", f64::from(seconds) / elapsed_s);
     }
 }
 
