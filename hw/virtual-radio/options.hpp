@@ -24,6 +24,7 @@ enum class FaultKind {
     TimeError,
     Dead,
     Hang,
+    Spin,
     Abort,
     Unplug,
     SlowClose,
@@ -68,13 +69,24 @@ Value parseName(const std::string &key, const std::string &name, const std::map<
 // KIND@SECONDS or KIND@SECONDS:AMOUNT.
 inline Fault parseFault(const std::string &text) {
     using K = FaultKind;
-    static const std::map<std::string, K> kinds{
-        {"overflow", K::Overflow}, {"drop", K::Drop},         {"corrupt", K::Corrupt},
-        {"skip", K::Skip},         {"jump", K::Jump},         {"glitch", K::Glitch},
-        {"stall", K::Stall},       {"timeouts", K::Timeouts}, {"time-error", K::TimeError},
-        {"dead", K::Dead},         {"hang", K::Hang},         {"abort", K::Abort},
-        {"unplug", K::Unplug},     {"unlock", K::Unlock},     {"slow-close", K::SlowClose},
-        {"mute", K::Mute},         {"late", K::Late}};
+    static const std::map<std::string, K> kinds{{"overflow", K::Overflow},
+                                                {"drop", K::Drop},
+                                                {"corrupt", K::Corrupt},
+                                                {"skip", K::Skip},
+                                                {"jump", K::Jump},
+                                                {"glitch", K::Glitch},
+                                                {"stall", K::Stall},
+                                                {"timeouts", K::Timeouts},
+                                                {"time-error", K::TimeError},
+                                                {"dead", K::Dead},
+                                                {"hang", K::Hang},
+                                                {"spin", K::Spin},
+                                                {"abort", K::Abort},
+                                                {"unplug", K::Unplug},
+                                                {"unlock", K::Unlock},
+                                                {"slow-close", K::SlowClose},
+                                                {"mute", K::Mute},
+                                                {"late", K::Late}};
     const size_t at = text.find('@');
     if (at == std::string::npos) throw std::runtime_error("faults: write \"" + text + "\" as KIND@SECONDS[:AMOUNT]");
     const size_t colon = text.find(':', at);

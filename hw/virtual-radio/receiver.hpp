@@ -70,6 +70,8 @@ class Receiver : public Controls {
                 break;
             case FaultKind::Hang:
                 while (true) sleepSeconds(3600);
+            case FaultKind::Spin:
+                while (true) nowSeconds();
             case FaultKind::Abort:
                 std::abort();
             case FaultKind::Unplug:

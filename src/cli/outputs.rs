@@ -110,7 +110,7 @@ fn open_feed(url: &FeedUrl, cell: &Cell) -> io::Result<(Arc<Delivery>, Box<dyn S
 }
 
 /// An earlier capture is replaced. Any other file is more likely a slip, such as the recording's own name.
-fn create_capture(path: &Path) -> Result<io::Result<Box<dyn Write>>, UsageError> {
+fn create_capture(path: &Path) -> Result<io::Result<Box<dyn Write + Send>>, UsageError> {
     if path == Path::new("-") {
         return Ok(Ok(Box::new(io::stdout())));
     }
@@ -119,7 +119,7 @@ fn create_capture(path: &Path) -> Result<io::Result<Box<dyn Write>>, UsageError>
     if is_read && !beginning.is_empty() && !is_capture(&beginning) {
         return Err(UsageError(format!("{} exists and is not a pcap file; give --pcap another name", path.display())));
     }
-    Ok(File::create(path).map(|file| Box::new(file) as Box<dyn Write>))
+    Ok(File::create(path).map(|file| Box::new(file) as Box<dyn Write + Send>))
 }
 
 fn listening_address(text: &str) -> Result<SocketAddr, String> {

@@ -9,7 +9,7 @@ use super::outputs::{OutputArgs, Outputs};
 use super::{say, values};
 use crate::Config;
 use crate::monitor::Monitor;
-use crate::pipeline::{Counters, Pipeline, Source, Stop, Summary, Tap};
+use crate::pipeline::{Counters, Pipeline, Source, Stop, Summary, Tap, Threading};
 use crate::response::Sink;
 
 #[derive(Clone, Debug, clap::Args)]
@@ -30,6 +30,7 @@ pub(super) struct Reception<'a> {
     pub counters: Arc<Counters>,
     pub taps: Vec<Box<dyn Tap + 'a>>,
     pub sinks: Vec<&'a mut dyn Sink>,
+    pub threading: Threading,
 }
 
 impl<'a> Reception<'a> {
@@ -42,6 +43,7 @@ impl<'a> Reception<'a> {
             counters: Arc::default(),
             taps: Vec::new(),
             sinks: Vec::new(),
+            threading: Threading::PerStage,
         })
     }
 
@@ -71,9 +73,10 @@ impl<'a> Reception<'a> {
             limit_samples: self.args.duration.map(|seconds| (seconds * sample_rate_hz).round() as u64),
             stop: self.stop,
             counters: Arc::clone(&self.counters),
+            threading: self.threading,
         };
         let started = Instant::now();
-        let outcome = pipeline.run(source, self.taps, &mut sinks);
+        let outcome = pipeline.run(source, self.taps, sinks);
         let elapsed = started.elapsed();
         // Closing a feed settles its count of drops.
         drop(outputs);

@@ -1,9 +1,6 @@
-//! The capture thread: from the source into the ring.
+//! The capture stage: reads the source, up to the limit or a stop.
 
 use std::sync::Arc;
-use std::time::Instant;
-
-use anyhow::ensure;
 
 use super::ring::RingEnd;
 use super::{Chunk, Counters, Flow, Pace, Source, Stop};
@@ -18,25 +15,29 @@ pub(super) struct Capture {
 }
 
 impl Capture {
-    pub fn run(&self, source: &mut dyn Source, ring: &mut RingEnd) -> anyhow::Result<()> {
+    /// Fills `chunk` with what follows stream index `position`, and returns whether that is the last.
+    pub fn read(&self, source: &mut dyn Source, chunk: &mut Chunk, position: u64) -> anyhow::Result<bool> {
+        (chunk.start, chunk.is_timed, chunk.notice) = (position, true, None);
+        chunk.samples.set_len(0);
+        if self.stop.is_requested() {
+            return Ok(true);
+        }
+        let flow = chunk.refill_from(source)?;
+        self.cut_at_limit(chunk);
+        Ok(flow == Flow::End || chunk.end() == self.limit_samples)
+    }
+
+    /// Reads into the ring, to the end.
+    pub fn fill(&self, source: &mut dyn Source, ring: &mut RingEnd) -> anyhow::Result<()> {
         let info = source.info();
         let mut chunk = Chunk::new(info.buffer);
         let (mut position, mut delivered) = (0, 0);
         // A notice on a dropped chunk rides on the next one that gets through.
         let mut held_notice = None;
         loop {
-            (chunk.start, chunk.is_timed, chunk.notice) = (position, true, None);
-            chunk.samples.set_len(0);
-            let stale = chunk.read_at;
-            let flow = if self.stop.is_requested() { Flow::End } else { source.read(&mut chunk)? };
-            if chunk.read_at == stale {
-                chunk.read_at = Instant::now();
-            }
-            ensure!(chunk.start >= position, "the source went back from sample {position} to {}", chunk.start);
-            self.cut_at_limit(&mut chunk);
+            let is_last = self.read(source, &mut chunk, position)?;
             position = chunk.end();
             chunk.notice = chunk.notice.or(held_notice.take());
-            let is_last = flow == Flow::End || position == self.limit_samples;
             if position > delivered || chunk.notice.is_some() {
                 match next_free_chunk(ring, is_last || info.pace != Pace::Live) {
                     Some(free) => {

@@ -1,4 +1,4 @@
-//! The threads between a source and the outputs. `docs/architecture.md` has the picture.
+//! The stages between a source and the outputs. `docs/architecture.md` has the picture.
 
 mod batch;
 mod capture;
@@ -6,11 +6,13 @@ mod counters;
 mod demodulate;
 mod detect;
 mod extent;
+mod one_thread;
 mod publish;
 mod recorder;
 mod ring;
 mod source;
 pub(crate) mod sources;
+mod stages;
 mod stop;
 mod summary;
 pub(crate) mod survey;
@@ -22,6 +24,6 @@ pub(crate) use counters::Counters;
 pub(crate) use extent::Extent;
 pub(crate) use recorder::Recorder;
 pub(crate) use source::{Chunk, Flow, Pace, Source, StreamInfo, Tap};
+pub(crate) use stages::{Pipeline, Threading};
 pub(crate) use stop::Stop;
 pub(crate) use summary::Summary;
-pub(crate) use threads::Pipeline;

@@ -59,7 +59,7 @@ pub(crate) enum Flow {
     End,
 }
 
-/// A stream of samples at the cell's rate. It is read, and dropped, on the capture thread.
+/// A stream of samples at the cell's rate. It is read, and dropped, on one thread, which is not its maker's.
 pub(crate) trait Source: Send {
     fn info(&self) -> StreamInfo;
 
@@ -68,7 +68,7 @@ pub(crate) trait Source: Send {
     fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow>;
 }
 
-/// Sees every chunk, on the demodulator thread, so it must not hold up a live source.
+/// Sees every chunk, ahead of the demodulator, so it must not hold up a live source.
 pub(crate) trait Tap: Send {
     fn see(&mut self, chunk: &Chunk) -> anyhow::Result<()>;
 }

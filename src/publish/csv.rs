@@ -35,7 +35,7 @@ impl<W: Write> CsvSink<W> {
     }
 }
 
-impl<W: Write> Sink for CsvSink<W> {
+impl<W: Write + Send> Sink for CsvSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         let written = match event {
             Event::Slot { responses, .. } => {

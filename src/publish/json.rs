@@ -37,7 +37,7 @@ impl<'a> Record<'a> {
 /// Writes one object a line.
 pub(crate) struct JsonLinesSink<W>(pub W);
 
-impl<W: Write> Sink for JsonLinesSink<W> {
+impl<W: Write + Send> Sink for JsonLinesSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         Record::all_of(event).try_for_each(|record| record.write_line(&mut self.0))
     }

@@ -52,7 +52,7 @@ fn ip_and_udp_headers() -> Vec<u8> {
     ip.into_iter().chain([GSMTAP_PORT, GSMTAP_PORT, UDP_BYTES, 0]).flat_map(u16::to_be_bytes).collect()
 }
 
-impl<W: Write> Sink for PcapSink<W> {
+impl<W: Write + Send> Sink for PcapSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         for response in event.responses() {
             let time = self.started + Duration::from_secs_f64(response.sample as f64 / self.sample_rate_hz);

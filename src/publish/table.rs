@@ -42,7 +42,7 @@ impl<W: Write> TableSink<W> {
     }
 }
 
-impl<W: Write> Sink for TableSink<W> {
+impl<W: Write + Send> Sink for TableSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         match event {
             Event::Slot { responses, .. } => responses.iter().try_for_each(|response| self.row(response)),

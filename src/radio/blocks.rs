@@ -103,8 +103,12 @@ impl Blocks {
 
     /// The block to fill; none while the receiver holds them all.
     pub fn vacant(&mut self) -> Option<&mut [u8]> {
-        let released = self.mapping.tally().released_blocks.load(Ordering::Acquire);
-        (self.done - released < self.blocks).then(|| self.current())
+        (self.unreleased() < self.blocks).then(|| self.current())
+    }
+
+    /// Those that were announced, and that the receiver has yet to take.
+    pub fn unreleased(&self) -> u64 {
+        self.done - self.mapping.tally().released_blocks.load(Ordering::Acquire)
     }
 
     /// Moves on from a block that is about to be announced.

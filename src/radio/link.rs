@@ -94,6 +94,9 @@ pub(crate) struct Layout {
     pub channels: usize,
     pub block_samples: usize,
     pub blocks: usize,
+    /// Whether the blocks can do without a second ring: they last as long, and when all are in use the read thread
+    /// drops samples rather than wait.
+    pub holds_backlog: bool,
     /// That of 16-bit samples; none for floats.
     pub full_scale: Option<f32>,
 }
@@ -174,6 +177,8 @@ pub(super) struct Header {
     pub is_timed: u64,
     /// When the driver returned the last sample.
     pub host_ns: u64,
+    /// Where the read thread was running.
+    pub core: u64,
 }
 
 impl Header {

@@ -9,6 +9,9 @@ mod blocks;
 #[cfg(feature = "soapy")]
 pub(crate) mod catalogue;
 #[cfg(feature = "soapy")]
+#[cfg_attr(not(target_os = "linux"), path = "no_core_sharing.rs")]
+pub(crate) mod core_sharing;
+#[cfg(feature = "soapy")]
 pub(crate) mod driver;
 #[cfg(feature = "soapy")]
 pub(crate) mod link;

@@ -25,6 +25,8 @@ pub(crate) enum Delivery {
     Samples {
         end: Moment,
         is_timed: bool,
+        /// Where the read thread was running.
+        core: usize,
     },
     Notice(NoticeKind, String),
 }
@@ -82,7 +84,7 @@ impl DriverProcess {
             blocks.take(offset(header.copied_from)..offset(header.copied_to), buffer.bytes_mut());
             buffer.set_len(header.samples as usize);
             let end = Moment { sample: header.start + header.samples, host_ns: header.host_ns };
-            return Ok(Delivery::Samples { end, is_timed: header.is_timed != 0 });
+            return Ok(Delivery::Samples { end, is_timed: header.is_timed != 0, core: header.core as usize });
         }
         Ok(match self.report(&header)? {
             Report::Notice(kind, message) => Delivery::Notice(kind, message),

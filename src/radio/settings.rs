@@ -33,6 +33,8 @@ pub(crate) struct RadioSettings {
     pub open_timeout_s: f64,
     pub realtime_priority: bool,
     pub cpu_core: Option<usize>,
+    /// Keeps a thread for each stage even where one would do for all.
+    pub thread_per_stage: bool,
     pub beacon: bool,
     pub tx_channel: usize,
     /// When absent, the lowest that the radio has.
@@ -86,6 +88,7 @@ impl Default for RadioSettings {
             open_timeout_s: 120.0,
             realtime_priority: true,
             cpu_core: None,
+            thread_per_stage: false,
             beacon: false,
             tx_channel: 0,
             tx_gain_db: None,

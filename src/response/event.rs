@@ -88,7 +88,7 @@ impl<'a> Event<'a> {
 }
 
 /// An output. An error stops the receiver; a broken pipe stops it quietly.
-pub(crate) trait Sink {
+pub(crate) trait Sink: Send {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()>;
 
     /// Called after each batch of events, and at the end.

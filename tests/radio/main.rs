@@ -8,5 +8,6 @@ mod common;
 mod faults;
 mod recording;
 mod setup;
+mod threads;
 mod timing;
 mod two_radios;

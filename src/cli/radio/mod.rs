@@ -14,6 +14,8 @@ mod run;
 mod settings;
 #[cfg(feature = "soapy")]
 mod station;
+#[cfg(feature = "soapy")]
+mod threading;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {

@@ -8,12 +8,12 @@ use anyhow::ensure;
 
 use super::calibrate::Calibration;
 use super::open::{Needs, at_cell_rate, open};
-use super::{args, beacon};
+use super::{args, beacon, threading};
 use crate::cli::receive::Reception;
 use crate::cli::{UsageError, say};
 use crate::config::Layers;
 use crate::iq::Description;
-use crate::pipeline::{Counters, Stop};
+use crate::pipeline::{Counters, Stop, Threading};
 use crate::response::Sink;
 
 const CALIBRATION_S: f64 = 10.0;
@@ -42,6 +42,8 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     if config.radio.beacon {
         beacon::start(&config, &mut radio)?;
     }
+    let threading = threading::choose(&config, &radio.opened, record.is_some());
+    radio.shares_core = threading == Threading::Single;
     let (counters, ended_away) = (Arc::clone(&radio.counters), Arc::clone(&radio.ended_away));
     let description = Description {
         frequency_hz: Some(radio.opened.frequency_hz),
@@ -53,14 +55,14 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     let mut calibration = calibrate_at_m.map(Calibration::new);
 
     let mut reception = Reception::new(&config, &receive)?;
-    (reception.stop, reception.counters) = (stop, Arc::clone(&counters));
+    (reception.stop, reception.counters, reception.threading) = (stop, Arc::clone(&counters), threading);
     if let Some(recorder) = &mut recorder {
         reception.taps.push(recorder.tap());
         reception.sinks.push(recorder);
     }
     reception.sinks.extend(calibration.as_mut().map(|calibration| calibration as &mut dyn Sink));
     let outcome = reception.run(source);
-    summarise(&counters, config.radio.beacon);
+    summarise(&counters, config.radio.beacon, threading);
     match recorder {
         Some(recorder) => recorder.finish(outcome)?,
         None => outcome?,
@@ -69,7 +71,7 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     calibration.map_or(Ok(()), |calibration| calibration.report(&config))
 }
 
-fn summarise(counters: &Counters, has_beacon: bool) {
+fn summarise(counters: &Counters, has_beacon: bool, threading: Threading) {
     if counters.samples.get() == 0 {
         return;
     }
@@ -77,5 +79,8 @@ fn summarise(counters: &Counters, has_beacon: bool) {
     say(format_args!("radio      {overflows} overflows reported, {restarts} reopenings"));
     if has_beacon {
         say(format_args!("beacons    {} ({} late)", counters.sent_bursts.get(), counters.late_bursts.get()));
+    }
+    if threading == Threading::Single && counters.overrun_samples.get() > 0 {
+        say("hint       unless an output was slow, use more cores with --set radio.thread_per_stage=true");
     }
 }

@@ -1,4 +1,4 @@
-//! The queue between the demodulator thread and the thread that writes a recording.
+//! The queue between the demodulator and the thread that writes a recording.
 
 use std::io;
 use std::ops::Range;

@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Sender;
 
 use crate::pipeline::{Chunk, Counters, Flow, Pace, Source, Stop, StreamInfo};
-use crate::radio::driver::ask_for_realtime_priority;
+use crate::radio::core_sharing::CoreSharing;
+use crate::radio::driver::{ask_for_priority_under_reader, ask_for_realtime_priority};
 use crate::radio::link::{Moment, NoticeKind, Opened, Order, RadioError};
 use crate::radio::process::{Delivery, DriverProcess};
 use crate::radio::transmitter::{Connector, Transmitter};
@@ -37,10 +38,17 @@ pub(crate) struct Radio {
     pub limit_samples: u64,
     /// Set if it did.
     pub ended_away: Arc<AtomicBool>,
-    /// Whether the next thread to read should ask for real-time priority.
+    /// Whether the thread that reads this should ask for real-time priority.
     pub wants_priority: bool,
+    /// Whether it should stay on the core of the driver's read thread.
+    pub shares_core: bool,
+    has_been_read: bool,
     order: Order,
     state: State,
+    /// After `state`, so that it outlasts a driver that spins.
+    core_sharing: Option<CoreSharing>,
+    /// Those that the driver's process has dropped, in gaps that are still to come.
+    overrun_samples: u64,
     connector: Option<Connector>,
     last_sample: Moment,
     backoff: Duration,
@@ -70,6 +78,10 @@ impl Radio {
             limit_samples: u64::MAX,
             ended_away: Arc::default(),
             wants_priority: order.settings.realtime_priority,
+            shares_core: false,
+            has_been_read: false,
+            core_sharing: None,
+            overrun_samples: 0,
             order,
             state: State::Streaming { process, since: Instant::now() },
             last_sample: Moment::now(0),
@@ -92,7 +104,7 @@ impl Radio {
         match &mut self.state {
             State::Streaming { process, .. } => {
                 let delivery = process.receive(&mut chunk.samples);
-                take_tally(process, &self.counters);
+                self.overrun_samples += take_tally(process, &self.counters);
                 self.deliver(delivery?, chunk);
             }
             State::Waiting { until } if Instant::now() < *until => thread::sleep(IDLE_POLL),
@@ -114,12 +126,35 @@ impl Radio {
         match delivery {
             Delivery::Nothing => {}
             Delivery::Notice(kind, message) => announce(chunk, kind, message),
-            Delivery::Samples { end, is_timed } => {
+            Delivery::Samples { end, is_timed, core } => {
+                let age = end.age();
                 (chunk.start, chunk.is_timed) = (end.sample - chunk.samples.len() as u64, is_timed);
-                chunk.read_at = Instant::now() - end.age();
+                chunk.read_at = Instant::now() - age;
+                self.core_sharing.as_ref().inspect(|sharing| sharing.follow(core, age));
+                self.count_overrun(chunk.start);
                 self.last_sample = end;
                 self.progress.as_ref().map(|progress| progress.try_send(end));
             }
+        }
+    }
+
+    /// Counts samples as overrun only with the gap that they make, so none from beyond the end of the run.
+    fn count_overrun(&mut self, gap_end: u64) {
+        let samples = gap_end.min(self.limit_samples).saturating_sub(self.last_sample.sample).min(self.overrun_samples);
+        self.overrun_samples -= samples;
+        self.counters.overrun_samples.add(samples);
+    }
+
+    /// Sets up the calling thread for a stream that begins.
+    fn schedule(&mut self) {
+        self.core_sharing = self.shares_core.then(CoreSharing::start).flatten();
+        // The driver's process has already said so if this is refused.
+        if self.wants_priority {
+            if self.core_sharing.is_some() {
+                ask_for_priority_under_reader()
+            } else {
+                ask_for_realtime_priority()
+            };
         }
     }
 
@@ -133,6 +168,7 @@ impl Radio {
             self.connector.iter().try_for_each(|connector| connector.connect(&process))?;
             self.state = State::Streaming { process, since };
         }
+        self.schedule();
         self.counters.radio_restarts.add(1);
         self.last_failure = None;
         announce(chunk, NoticeKind::RadioBack, "the radio is back".to_owned());
@@ -150,6 +186,7 @@ impl Radio {
         }
         self.last_failure = Some(failure);
         self.state = State::Waiting { until: Instant::now() + self.backoff };
+        self.core_sharing = None;
         self.backoff = (2 * self.backoff).min(MAX_BACKOFF);
     }
 }
@@ -160,9 +197,8 @@ impl Source for Radio {
     }
 
     fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow> {
-        if std::mem::take(&mut self.wants_priority) {
-            // The driver's process has already said so if this is refused.
-            ask_for_realtime_priority();
+        if !std::mem::replace(&mut self.has_been_read, true) {
+            self.schedule();
         }
         match self.step(chunk) {
             Ok(()) => {}
@@ -184,14 +220,15 @@ fn announce(chunk: &mut Chunk, kind: NoticeKind, message: String) {
     chunk.notice = Some(Notice { sample: chunk.start, kind: kind.name(), message });
 }
 
-fn take_tally(process: &DriverProcess, counters: &Counters) {
-    let Some(tally) = process.tally() else { return };
+/// Returns the samples that were overrun, and adds the rest to `counters`.
+fn take_tally(process: &DriverProcess, counters: &Counters) -> u64 {
+    let Some(tally) = process.tally() else { return 0 };
     for (count, counter) in [
         (&tally.overflows, &counters.radio_overflows),
-        (&tally.overrun_samples, &counters.overrun_samples),
         (&tally.sent_bursts, &counters.sent_bursts),
         (&tally.late_bursts, &counters.late_bursts),
     ] {
         counter.add(count.swap(0, Ordering::Relaxed));
     }
+    tally.overrun_samples.swap(0, Ordering::Relaxed)
 }

@@ -1,4 +1,4 @@
-//! For those who read a source outside the capture thread, as a source that wraps another does.
+//! For those who read a source: the capture stage, and a source that wraps another.
 
 use std::time::Instant;
 

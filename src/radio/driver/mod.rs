@@ -26,7 +26,7 @@ use crossbeam_channel::bounded;
 
 use self::open::Session;
 use self::receive::Reader;
-pub(crate) use self::scheduling::ask_for_realtime_priority;
+pub(crate) use self::scheduling::{ask_for_priority_under_reader, ask_for_realtime_priority};
 use self::transmit::{Burst, Queue};
 use super::link::{HEARTBEAT, Header, Order, RadioError, Report, send_json};
 

@@ -10,13 +10,16 @@ use bytemuck::Zeroable;
 
 use super::timeline::Frames;
 use crate::radio::blocks::Blocks;
+use crate::radio::core_sharing::current_core;
 use crate::radio::link::{Header, Layout, Moment, Report, send_json};
 
 const MAX_BLOCK_SAMPLES: f64 = 65_536.0;
 const MAX_BLOCK_S: f64 = 0.01;
-/// How long the receiver's capture thread may be kept from running.
+/// How long the receiver may be kept from taking blocks.
 const RING_S: f64 = 0.25;
 const MAX_RING_BYTES: usize = 32 << 20;
+/// Linux's socket holds 278 by default, and a sender of more waits.
+const MAX_QUEUED_MESSAGES: usize = 200;
 
 pub(super) struct Outlet<'a> {
     socket: &'a UnixStream,
@@ -27,8 +30,8 @@ pub(super) struct Outlet<'a> {
     /// The block being filled.
     header: Header,
     slot_end: u64,
-    /// Whether the receiver has heard anything since this was last cleared.
-    pub has_spoken: bool,
+    /// Whether a block has gone out since the last beat.
+    has_spoken: bool,
 }
 
 impl<'a> Outlet<'a> {
@@ -42,10 +45,11 @@ impl<'a> Outlet<'a> {
     ) -> Layout {
         let pieces = (frames.frame_samples / MAX_BLOCK_SAMPLES.min(MAX_BLOCK_S * rate_hz)).ceil();
         let piece_samples = frames.frame_samples / pieces;
-        let layout =
-            Layout { channels, block_samples: piece_samples as usize + 2 * mtu_samples, blocks: 0, full_scale };
-        let most = MAX_RING_BYTES / (layout.block_samples * channels * layout.sample_bytes());
-        Layout { blocks: ((RING_S * rate_hz / piece_samples) as usize).min(most).max(4), ..layout }
+        let block_samples = piece_samples as usize + 2 * mtu_samples;
+        let layout = Layout { channels, block_samples, blocks: 0, holds_backlog: false, full_scale };
+        let wanted = (RING_S * rate_hz / piece_samples) as usize;
+        let most = MAX_RING_BYTES / (block_samples * channels * layout.sample_bytes());
+        Layout { blocks: wanted.min(most).max(4), holds_backlog: wanted <= most.min(MAX_QUEUED_MESSAGES), ..layout }
     }
 
     pub fn new(
@@ -102,10 +106,19 @@ impl<'a> Outlet<'a> {
     pub fn flush(&mut self) -> io::Result<()> {
         if self.header.samples > 0 {
             self.blocks.advance();
+            self.header.core = current_core() as u64;
             self.header.send(self.socket, &[])?;
             (self.header.samples, self.has_spoken) = (0, true);
         }
         Ok(())
+    }
+
+    /// Gives a sign of life, unless blocks do. A receiver that is behind needs none, and they would fill its socket.
+    pub fn beat(&mut self) -> io::Result<()> {
+        if std::mem::take(&mut self.has_spoken) || self.blocks.unreleased() > 0 {
+            return Ok(());
+        }
+        self.report(&Report::Alive)
     }
 
     /// Sends `report` after the samples so far.

@@ -148,9 +148,7 @@ impl<'a> Reader<'a> {
             }
             if now - beat_at >= HEARTBEAT / 2 {
                 beat_at = now;
-                if !std::mem::take(&mut self.outlet.has_spoken) {
-                    self.outlet.report(&Report::Alive)?;
-                }
+                self.outlet.beat()?;
             }
         }
         ending.get().cloned().unwrap_or(Ok(()))

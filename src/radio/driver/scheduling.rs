@@ -9,8 +9,17 @@ const PRIORITY: u8 = 40;
 
 /// Returns whether it was granted.
 pub(crate) fn ask_for_realtime_priority() -> bool {
+    ask_for(PRIORITY)
+}
+
+/// For a thread on the read thread's core, which must give way to it.
+pub(crate) fn ask_for_priority_under_reader() -> bool {
+    ask_for(PRIORITY - 1)
+}
+
+fn ask_for(priority: u8) -> bool {
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::RoundRobin);
-    PRIORITY.try_into().map(ThreadPriority::Crossplatform).is_ok_and(|priority| {
+    priority.try_into().map(ThreadPriority::Crossplatform).is_ok_and(|priority| {
         thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy).is_ok()
     })
 }

@@ -1,0 +1,83 @@
+//! The stages of a receiver, ready for [`one_thread`](super::one_thread) or [`threads`](super::threads) to run.
+
+use std::io;
+use std::sync::Arc;
+
+use anyhow::Context;
+
+use super::batch::Batch;
+use super::capture::Capture;
+use super::demodulate::Demodulation;
+use super::detect::Responding;
+use super::publish::Publication;
+use super::{Counters, Source, Stop, Tap, one_thread, threads};
+use crate::detect::{Detector, DetectorSettings};
+use crate::response::{Responder, Sink};
+use crate::waveform::{Cell, SlotCutter};
+
+/// A receiver ready to run.
+pub(crate) struct Pipeline<'a> {
+    pub cell: &'a Cell,
+    pub detector: &'a DetectorSettings,
+    pub responder: Responder,
+    /// The stream index at which to end.
+    pub limit_samples: Option<u64>,
+    pub stop: Stop,
+    pub counters: Arc<Counters>,
+    pub threading: Threading,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Threading {
+    /// The most throughput, and the source is read whatever the outputs do.
+    PerStage,
+    /// The least latency and CPU. The source goes unread while an output stalls, and must return from every read.
+    #[cfg_attr(not(any(feature = "soapy", test)), expect(dead_code, reason = "only a radio has a ring of its own"))]
+    Single,
+}
+
+pub(super) struct Stages<'a> {
+    pub capture: Capture,
+    pub demodulation: Demodulation<'a>,
+    pub responding: Responding<'a>,
+    pub publication: Publication<'a>,
+    /// An empty one, of the kind that passes between them.
+    pub batch: Batch,
+}
+
+impl Pipeline<'_> {
+    /// Runs until the source ends, a stop is requested or a stage fails, and drains what was read.
+    pub fn run<'a>(
+        &'a self,
+        source: Box<dyn Source>,
+        taps: Vec<Box<dyn Tap + 'a>>,
+        sinks: Vec<&'a mut dyn Sink>,
+    ) -> anyhow::Result<()> {
+        let (info, grid, counters) = (source.info(), self.cell.grid(), self.counters.as_ref());
+        let antennas = info.buffer.channels();
+        let detector = Detector::new(self.cell, self.detector, antennas);
+        let (cutter, demodulator) = (SlotCutter::new(self.cell, antennas), detector.demodulator());
+        let stages = Stages {
+            capture: Capture {
+                grid,
+                limit_samples: self.limit_samples.unwrap_or(u64::MAX),
+                stop: self.stop.clone(),
+                counters: Arc::clone(&self.counters),
+            },
+            demodulation: Demodulation { grid, cutter, demodulator, taps, counters, untimed_until: 0 },
+            responding: Responding { detector, responder: &self.responder },
+            publication: Publication { sinks, counters },
+            batch: Batch::new(self.cell, antennas),
+        };
+        let outcome = match self.threading {
+            Threading::PerStage => threads::run(source, stages, self.cell.sample_rate_hz()),
+            Threading::Single => one_thread::run(source, stages),
+        };
+        self.stop.request();
+        outcome?.or_else(ignore_closed_pipe).context("cannot write the results")
+    }
+}
+
+fn ignore_closed_pipe(error: io::Error) -> io::Result<()> {
+    if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
+}

@@ -1,0 +1,72 @@
+//! One thread or one for each stage: which is chosen, and that neither makes the radio wait.
+
+use std::io::Read;
+use std::process::Stdio;
+use std::thread::sleep;
+use std::time::Duration;
+
+use crate::bench::{Bench, RATE_HZ, Running, each, last_response, notices, number, slots_in};
+use crate::common::Outcome;
+
+const PER_STAGE: &str = "--set radio.thread_per_stage=true";
+
+#[test]
+fn one_thread_receives_unless_there_is_a_reason_for_more() {
+    let cases = [
+        ("", "", "on one thread"),
+        ("", "--record live", "on one thread"),
+        ("", "--config cell-10mhz", "on one thread"),
+        ("", "--config cell-10mhz --record live", "too many samples"),
+        ("", PER_STAGE, "thread_per_stage is set"),
+        ("", "--beacon --frequency 2.45GHz", "the beacon must not wait"),
+        ("rates=1250000", "", "resampled"),
+        ("", "--set waveform.sample_rate_hz=4.5e6", "frame too short"),
+    ];
+    each(&cases, |(device, flags, choice)| {
+        Bench::new().run(device, &format!("-v --duration 0.05 {flags}")).assert_says(0, choice);
+    });
+}
+
+#[test]
+fn a_stalled_output_costs_counted_slots_and_never_the_frame_timing() {
+    // Without timestamps, a read thread that waited for longer than the radio's buffer would lose the timing.
+    each(&["", PER_STAGE], |flags| {
+        let bench = Bench::new();
+        let mut command = bench.run_command("like=plain,buffer=1.5", &format!("--duration 6 {flags}"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut first = [0];
+        child.stdout.as_mut().unwrap().read_exact(&mut first).unwrap();
+        sleep(Duration::from_secs(4));
+        let mut output = child.wait_with_output().unwrap();
+        output.stdout.insert(0, first[0]);
+        let outcome = Outcome::from(output).succeeded();
+        bench.assert_true(&outcome, slots_in(6.0), 0.0);
+        assert_eq!(notices(&outcome), ["no_timestamps"]);
+        assert!(last_response(&outcome) > 5.0 * RATE_HZ, "{}", outcome.stderr);
+        let lost: f64 = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).sum();
+        outcome.assert_says(0, &format!("({lost} samples dropped because"));
+        assert_eq!(outcome.stderr.contains("radio.thread_per_stage"), flags.is_empty());
+    });
+}
+
+#[test]
+fn samples_that_are_dropped_after_the_end_are_not_counted() {
+    let bench = Bench::new();
+    let mut command = bench.run_command("", "--duration 1.5");
+    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    sleep(Duration::from_secs(4));
+    let outcome = Outcome::from(child.wait_with_output().unwrap()).succeeded();
+    bench.assert_true(&outcome, slots_in(1.5), 0.0);
+    let lost: f64 = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).sum();
+    outcome.assert_says(0, &format!("({lost} samples dropped because"));
+}
+
+#[test]
+fn a_driver_that_spins_on_the_receivers_core_is_still_caught() {
+    let bench = Bench::new();
+    let flags = "--set radio.stall_timeout_s=0.25 --duration 60";
+    let mut running = Running::start(&mut bench.run_command("faults=spin@0.3", flags));
+    running.await_log("did not return");
+    running.await_log("the radio is back");
+    assert_eq!(running.end_with("INT").status, Some(0));
+}
