@@ -70,6 +70,8 @@ def main() -> int:
     parser.add_argument("seconds", type=float, nargs="?", default=600, help="the length of the run (default: 600)")
     parser.add_argument("rate", type=float, nargs="?", default=11.2e6, help="samples a second (default: 11.2e6)")
     parser.add_argument("--like", default="uhd", choices=["uhd", "lime", "remote", "plain"], help="the driver's habits")
+    parser.add_argument("--transfer", type=float, default=0.0007, help="seconds between the radio's transfers")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting for rangerx")
     parser.add_argument("--program", type=Path, default=ROOT / "target/release/rangerx")
     args = parser.parse_args()
     if args.seconds < 2 * WARM_UP_S:
@@ -80,6 +82,7 @@ def main() -> int:
     frame = round(args.rate * FRAME_S)
     keys = {"sample_rate_hz": args.rate, "frame_samples": frame, "slot_offset_samples": frame * 3 // 5}
     cell = ["--config", "cell-10mhz", *(f"--set=waveform.{key}={value}" for key, value in keys.items())]
+    cell += [f"--set={setting}" for setting in args.set]
     plugins = subprocess.check_output([ROOT / "hw/virtual-radio/build"], text=True).strip()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         made = subprocess.run(
@@ -87,7 +90,7 @@ def main() -> int:
         )
         if made.returncode != 0:
             sys.exit(made.stderr)
-        device = f"driver=virtual,like={args.like},profile=1,file={folder}/cell"
+        device = f"driver=virtual,like={args.like},transfer={args.transfer},profile=1,file={folder}/cell"
         words = [args.program, "run", *cell, "--device", device, "--format", "jsonl", "--duration", str(args.seconds)]
         environment = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": plugins, "SOAPY_SDR_ROOT": folder}
         with subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=log) as run:

@@ -130,6 +130,7 @@ public:
     const std::string file = text("file");
     const std::string stateFile = text("state");
     const double bufferSeconds = number("buffer", 0.37, 0.001, 3600);
+    const double transferSeconds = number("transfer", 0.0007, 1e-6, 0.05);
     const double startSeconds = number("start_time", 0, 0, 4e9);
     const double trueRateHz = number("true_rate", 0, 0, 1e9);
     const double noiseDbfs = number("noise_dbfs", -60, -200, 0);

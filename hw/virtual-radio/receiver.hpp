@@ -9,9 +9,6 @@
 #include "controls.hpp"
 
 class Receiver : public Controls {
-    // Samples reach the host in transfers, as over USB, so that most reads return without sleeping.
-    static constexpr double TRANSFER_SECONDS = 0.0007;
-
     Noise noise{options.noiseDbfs};
     std::vector<Sample> mixed;
     std::vector<WireSample> wire;
@@ -113,8 +110,9 @@ class Receiver : public Controls {
     }
 
     // Sleeps until the samples before `end` have arrived; false if the timeout comes first.
+    // They come in transfers, as over USB, so that most reads return without sleeping.
     bool await(long long end, double deadlineSeconds) const {
-        const double dueSeconds = std::ceil(secondsAt(end) / TRANSFER_SECONDS) * TRANSFER_SECONDS;
+        const double dueSeconds = std::ceil(secondsAt(end) / options.transferSeconds) * options.transferSeconds;
         sleepSeconds(std::min(dueSeconds, deadlineSeconds) - nowSeconds());
         return dueSeconds <= deadlineSeconds;
     }

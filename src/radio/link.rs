@@ -124,6 +124,8 @@ pub(crate) struct Opened {
     pub hardware: String,
     /// The part of the fixed delay, at the cell's rate, that moving the grid by whole samples leaves.
     pub remaining_delay_samples: f64,
+    /// The system's number for it.
+    pub read_thread: i32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]

@@ -6,10 +6,14 @@ pub(super) fn current_core() -> usize {
     0
 }
 
+pub(super) fn current_thread() -> i32 {
+    0
+}
+
 pub(crate) enum CoreSharing {}
 
 impl CoreSharing {
-    pub fn start() -> Option<Self> {
+    pub fn start(_read_thread: i32) -> Option<Self> {
         None
     }
 

@@ -40,7 +40,7 @@ pub(crate) struct Radio {
     pub ended_away: Arc<AtomicBool>,
     /// Whether the thread that reads this should ask for real-time priority.
     pub wants_priority: bool,
-    /// Whether it should stay on the core of the driver's read thread.
+    /// Whether, if it gets that, it should share a core with the driver's read thread.
     pub shares_core: bool,
     has_been_read: bool,
     order: Order,
@@ -147,14 +147,12 @@ impl Radio {
 
     /// Sets up the calling thread for a stream that begins.
     fn schedule(&mut self) {
-        self.core_sharing = self.shares_core.then(CoreSharing::start).flatten();
         // The driver's process has already said so if this is refused.
-        if self.wants_priority {
-            if self.core_sharing.is_some() {
-                ask_for_priority_under_reader()
-            } else {
-                ask_for_realtime_priority()
-            };
+        if self.wants_priority && ask_for_realtime_priority() && self.shares_core {
+            self.core_sharing = CoreSharing::start(self.opened.read_thread);
+        }
+        if self.core_sharing.is_some() {
+            ask_for_priority_under_reader();
         }
     }
 
@@ -168,6 +166,7 @@ impl Radio {
             self.connector.iter().try_for_each(|connector| connector.connect(&process))?;
             self.state = State::Streaming { process, since };
         }
+        self.opened.read_thread = opened.read_thread;
         self.schedule();
         self.counters.radio_restarts.add(1);
         self.last_failure = None;

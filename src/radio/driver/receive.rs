@@ -19,6 +19,7 @@ use super::transmit::Anchor;
 use super::{Ending, scheduling};
 use crate::radio::blocks::Mapping;
 use crate::radio::catalogue::millions;
+use crate::radio::core_sharing::current_thread;
 use crate::radio::link::{HEARTBEAT, Moment, NoticeKind, Opened, Order, RadioError, Report};
 
 /// How far ahead a timed start is set; the second try allows a busy host longer.
@@ -101,6 +102,7 @@ impl<'a> Reader<'a> {
             frequency_hz: self.session.frequency_hz,
             hardware: self.session.device.hardware_key()?,
             remaining_delay_samples: order.settings.fixed_delay_samples - moved_samples,
+            read_thread: current_thread(),
         })
     }
 
