@@ -141,7 +141,8 @@ impl Lanes {
 
     #[inline(always)]
     pub fn sum(self) -> f32 {
-        let [a, b, c, d, e, f, g, h] = self.0;
+        // If it saw these pairs, the compiler would do all the arithmetic before them in pairs too.
+        let [a, b, c, d, e, f, g, h] = std::hint::black_box(self).0;
         ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 

@@ -138,10 +138,12 @@ impl FirstPath {
                 self.profile.weighted_powers(&self.shifts[shift], &mut powers[..subbands]);
             }
             repeat(powers, subbands, unit);
+            let (mut cost, mut squares) = (Lanes::ZERO, Lanes::ZERO);
             for &power in &powers[..subbands] {
-                costs[shift] += (power + 1.0).rough_log2();
-                peakedness[shift] += power.squared();
+                cost += (power + 1.0).rough_log2();
+                squares += power.squared();
             }
+            (costs[shift], peakedness[shift]) = (cost, squares);
             quiet_powers[shift] = quietest(powers, subbands, self.quiet_taps, 0.0);
         }
         let later = costs[1].lt(costs[0]) & costs[1].lt(costs[2]);
