@@ -1,4 +1,4 @@
-//! Every stage in turn on one thread, for a source with a ring of its own.
+//! Every stage in turn on one thread, for a radio, which has a ring of its own, or for a file on one core.
 //!
 //! A slot that comes alone costs less to finish than to hand on: each further thread has to be woken, and finds
 //! its caches cold.

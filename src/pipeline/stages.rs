@@ -32,7 +32,6 @@ pub(crate) enum Threading {
     /// The most throughput, and the source is read whatever the outputs do.
     PerStage,
     /// The least latency and CPU. The source goes unread while an output stalls, and must return from every read.
-    #[cfg_attr(not(any(feature = "soapy", test)), expect(dead_code, reason = "only a radio has a ring of its own"))]
     Single,
 }
 

@@ -15,7 +15,7 @@ use crate::cli::receive::{ReceiveArgs, Reception};
 use crate::cli::{UsageError, say};
 use crate::iq::Description;
 use crate::pipeline::sources::{aligned::BeaconAligned, paced::Paced};
-use crate::pipeline::{Counters, Extent, Source};
+use crate::pipeline::{Counters, Extent, Source, Threading};
 
 /// Receive from a recording or a pipe
 #[derive(Debug, clap::Args)]
@@ -80,6 +80,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let receive = ReceiveArgs { duration, ..args.receive.clone() };
     let mut reception = Reception::new(&config, &receive)?;
     drop(quit_on_signal);
+    // On one core more threads only cost time. A pipe keeps them, since its read may never return.
+    if can_reopen && !args.realtime && std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 1) {
+        reception.threading = Threading::Single;
+    }
     let asked = args.receive.duration.map(|seconds| (seconds * rate_hz) as u64);
     let shares_terminal = io::stdout().is_terminal() && receive.outputs.format != Format::None;
     if let Some(length) = length.into_iter().chain(asked).min().filter(|_| !shares_terminal) {
