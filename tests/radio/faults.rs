@@ -75,6 +75,17 @@ fn slots_with_room_between_them_arrive_whole_across_gaps() {
 }
 
 #[test]
+fn a_limes_shortened_reads_still_show_a_slip_of_one_sample() {
+    // Frames are 25 ms, so these fall about a packet apart in the frame, all through the slot and past its end.
+    let spaced = format!("{SLOW_CELL}\nwaveform.frame_samples = 25_600\nwaveform.slot_offset_samples = 19_001");
+    let slips: Vec<_> = (0..12).map(|n| format!("drop@{:.3}:1", 0.115 + 0.076 * f64::from(n))).collect();
+    let bench = Bench::of(&spaced, "");
+    let outcome = bench.run(&format!("like=lime,faults={}", slips.join("/")), "--duration 1.51");
+    bench.assert_true(&outcome, 60, 0.0);
+    assert!(scripted_gaps(&outcome).is_none_or(|gaps| gaps.len() == slips.len()), "{}", outcome.stderr);
+}
+
+#[test]
 fn a_gap_inside_the_very_first_read_keeps_the_reference() {
     assert_goes_on_after(&run_true("like=lime,faults=drop@0.001:12240", "", 1.0), 0.1);
 }

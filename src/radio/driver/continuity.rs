@@ -116,6 +116,10 @@ impl Continuity {
         Ok(settled)
     }
 
+    pub fn held_samples(&self) -> usize {
+        self.held.map_or(0, |held| held.count)
+    }
+
     /// Notes that samples may have been lost. The next stamp will say; without one the time base ends.
     pub fn doubt(&mut self, cause: &'static str) {
         self.doubt = Some(cause);

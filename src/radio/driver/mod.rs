@@ -6,6 +6,7 @@ mod level;
 mod open;
 mod outlet;
 mod rates;
+mod read_size;
 mod receive;
 mod scheduling;
 mod stream;

@@ -13,6 +13,7 @@ use super::continuity::{Continuity, Place, Read, WrongRate};
 use super::level::Level;
 use super::open::{Family, Session};
 use super::outlet::Outlet;
+use super::read_size::samples_to_ask;
 use super::stream::StreamError;
 use super::timeline::{Frames, Timeline, fixed_delay_samples};
 use super::transmit::Anchor;
@@ -48,6 +49,8 @@ pub(super) struct Reader<'a> {
     /// Whether the stream has been restarted and has given nothing since.
     is_restarted: bool,
     has_placed: bool,
+    /// The stream index after the last read that was passed on.
+    placed_end: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -73,6 +76,7 @@ impl<'a> Reader<'a> {
             silence: Duration::ZERO,
             is_restarted: false,
             has_placed: false,
+            placed_end: 0,
         })
     }
 
@@ -127,7 +131,7 @@ impl<'a> Reader<'a> {
             [(); 2].map(|()| Taken { samples: stream.buffer(), read, moment: Moment::now(0) });
         let (mut looked_at, mut beat_at, mut has_failed) = (Instant::now(), Instant::now(), false);
         while ending.get().is_none() {
-            let outcome = stream.read(&mut current.samples, one_packet, HEARTBEAT);
+            let outcome = stream.read(&mut current.samples, self.next_read_samples(), one_packet, HEARTBEAT);
             let now = Instant::now();
             self.silence += (now - std::mem::replace(&mut looked_at, now)).min(2 * HEARTBEAT);
             if std::mem::replace(&mut has_failed, outcome.is_err()) && has_failed {
@@ -154,6 +158,18 @@ impl<'a> Reader<'a> {
             }
         }
         ending.get().cloned().unwrap_or(Ok(()))
+    }
+
+    /// A whole MTU, except from a local Lime: SoapyRemote stamps the fragments of a shorter read with a stale time,
+    /// and other drivers may too.
+    fn next_read_samples(&self) -> usize {
+        let (session, frames, mtu_samples) = (self.session, self.outlet.frames, self.session.receive.mtu_samples);
+        let stamps_short_reads = session.family == Family::Lime && !session.is_remote;
+        if !stamps_short_reads || self.placed_end == 0 || frames.frame_samples < mtu_samples as f64 {
+            return mtu_samples;
+        }
+        let slot_end = frames.next_slot_end(self.placed_end);
+        samples_to_ask(self.placed_end, self.continuity.held_samples(), slot_end, mtu_samples)
     }
 
     /// How long a few reads take.
@@ -213,6 +229,7 @@ impl<'a> Reader<'a> {
             self.outlet.report(&Report::Notice(kind, message))?;
         }
         let Ok(sample @ 1..) = u64::try_from(index + count as i64) else { return Ok(()) };
+        self.placed_end = sample;
         let (range, end) = ((-index).max(0) as usize..count, Moment { sample, ..taken.moment });
         if self.outlet.frames.is_wanted(sample - range.len() as u64, sample) {
             let planes = taken.samples.chunks_exact(taken.samples.len() / self.levels.len());

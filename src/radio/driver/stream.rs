@@ -108,15 +108,16 @@ impl Stream {
         vec![0; self.channels * self.mtu_bytes / size_of::<u32>()]
     }
 
-    /// Returns the count and the time of the first sample. It always asks for a whole MTU: SoapyRemote stamps
-    /// the fragments of a shorter read with a stale time.
+    /// Returns the count and the time of the first sample. It asks for `samples`, up to an MTU.
     pub fn read(
         &self,
         buffer: &mut [u32],
+        samples: usize,
         one_packet: bool,
         timeout: Duration,
     ) -> Result<(usize, Option<i64>), StreamError> {
         assert_eq!(size_of_val(buffer), self.channels * self.mtu_bytes);
+        assert!(samples <= self.mtu_samples);
         let mut planes = [ptr::null_mut::<c_void>(); MAX_CHANNELS];
         for (plane, words) in planes.iter_mut().zip(buffer.chunks_exact_mut(self.mtu_bytes / size_of::<u32>())) {
             *plane = words.as_mut_ptr().cast();
@@ -128,7 +129,7 @@ impl Stream {
                 self.device,
                 self.handle,
                 planes.as_ptr(),
-                self.mtu_samples,
+                samples,
                 &raw mut flags,
                 &raw mut time_ns,
                 timeout.as_micros() as c_long,
@@ -136,7 +137,7 @@ impl Stream {
         })?;
         match count {
             0 => Err(StreamError::Timeout),
-            _ if count > self.mtu_samples => Err(StreamError::Corruption),
+            _ if count > samples => Err(StreamError::Corruption),
             _ => Ok((count, (flags & HAS_TIME != 0).then_some(time_ns))),
         }
     }
