@@ -24,7 +24,7 @@ fn stages() {
     );
     for detector in ["robust", "music", "energy"] {
         for (name, load) in LOADS {
-            let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99] } =
+            let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99], .. } =
                 Workload::new(&[&format!("detector.kind={detector}"), load], 1).measure();
             println!(
                 "| `{detector}` | {name} | {:.2} | {demodulate:.2} | {detect:.2} | {p50:.2} | {p90:.2} | {p99:.2} |",
@@ -35,6 +35,7 @@ fn stages() {
 }
 
 /// Full slots of the reference cell stretched to other sizes: N/64 subbands, so the ranging subcarriers grow with N.
+/// Each cost is in floors of the reference cell, and then in its own.
 fn scaling() {
     println!("| N | M | 1 antenna | 2 antennas | 3 antennas | 4 antennas |\n|---|---|---|---|---|---|");
     for (fft_size, blocks) in [512, 1024, 2048, 4096].into_iter().flat_map(|fft_size| [(fft_size, 4), (fft_size, 8)]) {
@@ -50,8 +51,9 @@ fn scaling() {
         let settings: Vec<_> = settings.iter().map(String::as_str).chain(["sim.load=1"]).collect();
         print!("| {fft_size} | {blocks} |");
         for antennas in 1..=4 {
-            let Cost { floor_ns, total: [p50, ..], .. } = Workload::new(&settings, antennas).measure();
-            print!(" {:.0} µs, {p50:.1}× |", p50 * floor_ns / 1e3);
+            let Cost { floor_ns, reference_floor_ns, total: [p50, ..], .. } =
+                Workload::new(&settings, antennas).measure();
+            print!(" {:.1} ({p50:.1}×) |", p50 * floor_ns / reference_floor_ns);
         }
         println!();
     }

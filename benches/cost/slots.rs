@@ -1,10 +1,11 @@
 //! The cost of single slots on one core.
 
 use std::hint::black_box;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rangerx::{Complex32, Config, Simulator, Slot};
-use rustfft::FftPlanner;
+use rustfft::{Fft, FftPlanner};
 
 /// Different slots, so that the branch predictor cannot learn them.
 const SLOTS: usize = 256;
@@ -17,10 +18,12 @@ pub struct Workload {
     slots: Vec<Vec<Complex32>>,
 }
 
-/// Medians, all but the first as ratios to the first.
+/// Medians. Those without a unit are ratios to `floor_ns`.
 pub struct Cost {
     /// M FFTs for each antenna.
     pub floor_ns: f64,
+    /// The floor of the reference cell, by which cells of different sizes can be compared on a machine that drifts.
+    pub reference_floor_ns: f64,
     pub demodulate: f64,
     pub detect: f64,
     /// p50, p90 and p99 of both together.
@@ -42,17 +45,14 @@ impl Workload {
     /// samples that have just been copied, as they are in the pipeline.
     pub fn measure(&self) -> Cost {
         let cell = self.config.cell();
-        let fft = FftPlanner::new().plan_fft_forward(cell.fft_size());
-        let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
+        let mut floors = [Floor::new(cell.fft_size(), self.antennas * cell.blocks()), Floor::new(1024, 4)];
         let mut detector = self.config.detector(self.antennas);
         let (mut demodulator, mut slot) = (detector.demodulator(), Slot::new(cell, self.antennas));
-        let (mut samples, mut times) = (self.slots[0].clone(), [const { Vec::new() }; 4]);
+        let (mut samples, mut times) = (self.slots[0].clone(), [const { Vec::new() }; 5]);
         let started = Instant::now();
         while started.elapsed() < MEASURING_TIME {
-            for input in &self.slots {
-                samples.copy_from_slice(input);
-                let blocks = &mut samples[..self.antennas * cell.blocks() * cell.fft_size()];
-                times[0].push(nanoseconds(|| fft.process_with_scratch(black_box(blocks), &mut scratch)));
+            for (floor, stage) in floors.iter_mut().zip([0, 4]) {
+                times[stage].extend(self.slots.iter().map(|input| floor.nanoseconds(input)));
             }
             for input in &self.slots {
                 samples.copy_from_slice(input);
@@ -68,10 +68,31 @@ impl Workload {
         let floor_ns = quantile(0, 0.5);
         Cost {
             floor_ns,
+            reference_floor_ns: quantile(4, 0.5),
             demodulate: quantile(1, 0.5) / floor_ns,
             detect: quantile(2, 0.5) / floor_ns,
             total: [0.5, 0.9, 0.99].map(|share| quantile(3, share) / floor_ns),
         }
+    }
+}
+
+/// Some FFTs, and nothing else.
+struct Floor {
+    fft: Arc<dyn Fft<f32>>,
+    blocks: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl Floor {
+    fn new(fft_size: usize, transforms: usize) -> Self {
+        let fft = FftPlanner::new().plan_fft_forward(fft_size);
+        let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
+        Self { fft, blocks: vec![Complex32::ZERO; fft_size * transforms], scratch }
+    }
+
+    fn nanoseconds(&mut self, input: &[Complex32]) -> f64 {
+        self.blocks.chunks_mut(input.len()).for_each(|part| part.copy_from_slice(&input[..part.len()]));
+        nanoseconds(|| self.fft.process_with_scratch(black_box(&mut self.blocks), &mut self.scratch))
     }
 }
 
