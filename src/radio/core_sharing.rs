@@ -80,17 +80,21 @@ impl CoreSharing {
 }
 
 impl Shared {
-    /// A driver that spins leaves the receiving thread no time even to notice, so another has to. The core is
-    /// ruled out, since the kernel does not move a waiting thread merely because it may.
+    /// A driver that spins leaves the receiving thread no time even to notice, so another has to.
     fn untie_if_late(&self) {
-        if !self.was_on_time.swap(false, Relaxed) {
+        if self.was_on_time.swap(false, Relaxed) {
+            return;
+        }
+        if self.is_tied.load(Relaxed) {
+            // The kernel does not move a waiting thread merely because it may.
             let mut other_cores = self.receiver.allowed;
             other_cores.unset(self.core.load(Relaxed));
             self.receiver.confine_to(&other_cores);
-            if self.is_tied.swap(false, Relaxed) {
-                self.reader.confine_to(&self.reader.allowed);
-            }
+            self.reader.confine_to(&self.reader.allowed);
         }
+        // All of them, since the reader may now move too; and every time, since a tie may have been under way.
+        self.receiver.confine_to(&self.receiver.allowed);
+        self.is_tied.store(false, Relaxed);
     }
 }
 
@@ -142,9 +146,9 @@ mod tests {
             sharing.follow(core, 2 * LATE);
             sharing.follow(usize::MAX, Duration::ZERO);
             sharing.shared.untie_if_late();
-            assert_eq!(cores(receiver), Vec::from_iter(all.iter().copied().filter(|&other| other != core)));
-            assert_eq!(cores(reader), all);
+            assert_eq!([cores(receiver), cores(reader)], [&all[..]; 2]);
         }
+        sharing.follow(all[0], Duration::ZERO);
         drop(sharing);
         assert_eq!(cores(receiver), all);
     }
