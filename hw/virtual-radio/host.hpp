@@ -54,6 +54,8 @@ public:
         const int sharing = path.empty() ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
         void *address = mmap(nullptr, sizeof(Contents), PROT_READ | PROT_WRITE, sharing, descriptor, 0);
         if (address == MAP_FAILED) refuse(path, std::strerror(errno));
+        // Reading ahead would fill a sparse file with zeros, at the real-time priority of whoever touched it.
+        madvise(address, sizeof(Contents), MADV_RANDOM);
         contents = static_cast<Contents *>(address);
     }
 
