@@ -133,6 +133,11 @@ pub fn last_response(outcome: &Outcome) -> f64 {
     outcome.records("response").last().map_or(-1.0, |response| number(response, "sample"))
 }
 
+pub fn send_signal(child: &Child, signal: &str) {
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
 /// A program in the background. It is killed if the test fails.
 pub struct Running {
     child: Child,
@@ -161,8 +166,7 @@ impl Running {
 
     /// Sends a signal, and waits until neither the program nor its driver's process holds standard error open.
     pub fn end_with(mut self, signal: &str) -> Outcome {
-        let kill = format!("kill -{signal} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        send_signal(&self.child, signal);
         self.log.read_to_string(&mut self.logged).unwrap();
         let (status, stdout) = (self.child.wait().unwrap(), self.stdout.take().unwrap().join().unwrap());
         std::process::Output { status, stdout: stdout.into(), stderr: self.logged.clone().into() }.into()

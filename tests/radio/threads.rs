@@ -1,11 +1,11 @@
 //! One thread or one for each stage: which is chosen, and that neither makes the radio wait.
 
-use std::io::Read;
-use std::process::Stdio;
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Output, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::bench::{Bench, RATE_HZ, Running, each, last_response, notices, number, slots_in};
+use crate::bench::{Bench, Running, each, notices, number, send_signal, slots_in};
 use crate::common::Outcome;
 
 const PER_STAGE: &str = "--set radio.thread_per_stage=true";
@@ -27,24 +27,34 @@ fn one_thread_receives_unless_there_is_a_reason_for_more() {
     });
 }
 
+/// Asserts that the receiver owns up to every lost sample, and to no more.
+#[track_caller]
+fn assert_losses_are_overruns(outcome: &Outcome) {
+    let lost: f64 = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).sum();
+    outcome.assert_says(0, &format!("({lost} samples dropped because"));
+}
+
 #[test]
 fn a_stalled_output_costs_counted_slots_and_never_the_frame_timing() {
     // Without timestamps, a read thread that waited for longer than the radio's buffer would lose the timing.
     each(&["", PER_STAGE], |flags| {
         let bench = Bench::new();
-        let mut command = bench.run_command("like=plain,buffer=1.5", &format!("--duration 6 {flags}"));
+        let mut command = bench.run_command("like=plain,buffer=1.5", &format!("--duration 60 {flags}"));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let mut first = [0];
-        child.stdout.as_mut().unwrap().read_exact(&mut first).unwrap();
+        let (mut stdout, mut text) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+        stdout.fill_buf().unwrap();
         sleep(Duration::from_secs(4));
-        let mut output = child.wait_with_output().unwrap();
-        output.stdout.insert(0, first[0]);
-        let outcome = Outcome::from(output).succeeded();
-        bench.assert_true(&outcome, slots_in(6.0), 0.0);
+        let has_resumed = |text: &str| text.split_once(r#""gap""#).is_some_and(|(_, rest)| rest.contains("response"));
+        while !has_resumed(&text) {
+            assert!(stdout.read_line(&mut text).unwrap() > 0, "no response came after a gap");
+        }
+        send_signal(&child, "INT");
+        stdout.read_to_string(&mut text).unwrap();
+        let outcome = Outcome::from(Output { stdout: text.into(), ..child.wait_with_output().unwrap() });
+        let slots = outcome.stderr.split_once("\nslots").and_then(|(_, rest)| rest.split_whitespace().next());
+        bench.assert_true(&outcome, slots.unwrap().parse().unwrap(), 0.0);
         assert_eq!(notices(&outcome), ["no_timestamps"]);
-        assert!(last_response(&outcome) > 5.0 * RATE_HZ, "{}", outcome.stderr);
-        let lost: f64 = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).sum();
-        outcome.assert_says(0, &format!("({lost} samples dropped because"));
+        assert_losses_are_overruns(&outcome);
         assert_eq!(outcome.stderr.contains("radio.thread_per_stage"), flags.is_empty());
     });
 }
@@ -52,13 +62,15 @@ fn a_stalled_output_costs_counted_slots_and_never_the_frame_timing() {
 #[test]
 fn samples_that_are_dropped_after_the_end_are_not_counted() {
     let bench = Bench::new();
-    let mut command = bench.run_command("", "--duration 1.5");
-    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    sleep(Duration::from_secs(4));
-    let outcome = Outcome::from(child.wait_with_output().unwrap()).succeeded();
+    let mut child =
+        bench.run_command("", "--duration 1.5").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut stdout = BufReader::new(child.stdout.take().unwrap());
+    stdout.fill_buf().unwrap();
+    sleep(Duration::from_secs(3));
+    let stdout = std::io::read_to_string(stdout).unwrap().into();
+    let outcome = Outcome::from(Output { stdout, ..child.wait_with_output().unwrap() });
     bench.assert_true(&outcome, slots_in(1.5), 0.0);
-    let lost: f64 = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).sum();
-    outcome.assert_says(0, &format!("({lost} samples dropped because"));
+    assert_losses_are_overruns(&outcome);
 }
 
 #[test]

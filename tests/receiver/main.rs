@@ -6,4 +6,5 @@ mod common;
 mod figures;
 mod independent;
 mod input;
+mod one_core;
 mod shutdown;
