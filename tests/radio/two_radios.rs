@@ -95,7 +95,9 @@ fn after_its_radio_crashes_the_base_offers_a_new_grid_to_join() {
 #[test]
 fn late_bursts_are_counted_at_both_ends_and_the_station_still_joins() {
     let folder = tempfile::tempdir().unwrap();
-    let (base, station) = join_over_zeromq(folder.path(), "faults=late@0:5", "ppm=10,faults=late@0:2");
+    // With no backoff, a retry often goes into the very slot that was just missed.
+    let retrying = "ppm=10,faults=late@0:2 --set station.min_backoff_frames=1";
+    let (base, station) = join_over_zeromq(folder.path(), "faults=late@0:5", retrying);
     assert_aligned(folder.path(), &base, &station, 10.0);
     for (outcome, scripted) in [(base, 5), (station, 2)] {
         outcome.assert_says(0, "a burst missed its time");

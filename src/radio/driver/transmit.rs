@@ -115,7 +115,10 @@ impl Sender<'_> {
             Err(StreamError::Late)
         } else {
             let timeout = WRITE_TIMEOUT + Duration::from_secs_f64(self.order.settings.tx_lead_s);
-            self.stream.write_burst(&burst.samples, anchor.time_ns + nanoseconds(start - anchor.index), timeout)
+            let time_ns = anchor.time_ns + nanoseconds(start - anchor.index);
+            // This may be a second try at the same time, and a report on it is then no repeat.
+            self.last_late_ns.take_if(|last_ns| time_ns.abs_diff(*last_ns) < self.burst_ns);
+            self.stream.write_burst(&burst.samples, time_ns, timeout)
         };
         outcome.unwrap_or_else(|error| self.count_late(&error));
     }
