@@ -44,16 +44,6 @@ impl Batch {
         }
     }
 
-    /// An empty batch of the same size.
-    pub fn another(&self) -> Self {
-        Self {
-            entries: Vec::with_capacity(MAX_ENTRIES),
-            slots: self.slots.clone(),
-            filled_slots: 0,
-            responses: Vec::with_capacity(self.responses.capacity()),
-        }
-    }
-
     pub fn is_full(&self) -> bool {
         self.filled_slots == self.slots.len() || self.entries.len() == MAX_ENTRIES
     }

@@ -17,12 +17,11 @@ pub(super) struct Capture {
 impl Capture {
     /// Fills `chunk` with what follows stream index `position`, and returns whether that is the last.
     pub fn read(&self, source: &mut dyn Source, chunk: &mut Chunk, position: u64) -> anyhow::Result<bool> {
-        (chunk.start, chunk.is_timed, chunk.notice) = (position, true, None);
-        chunk.samples.set_len(0);
+        chunk.empty_at(position);
         if self.stop.is_requested() {
             return Ok(true);
         }
-        let flow = chunk.refill_from(source)?;
+        let flow = chunk.fill_from(source)?;
         self.cut_at_limit(chunk);
         Ok(flow == Flow::End || chunk.end() == self.limit_samples)
     }

@@ -14,6 +14,7 @@ use super::publish::Publication;
 use super::stages::Stages;
 use super::threads::join;
 use super::{Chunk, Source};
+use crate::waveform::Cell;
 
 /// The stages after the demodulator. Once an output has failed it discards.
 struct LaterStages<'a> {
@@ -38,8 +39,9 @@ impl Outbox for LaterStages<'_> {
 }
 
 /// The inner result is the publisher's. The thread is a new one, since the source may change how it is scheduled.
-pub(super) fn run(mut source: Box<dyn Source>, stages: Stages<'_>) -> anyhow::Result<io::Result<()>> {
-    let Stages { capture, mut demodulation, responding, publication, batch } = stages;
+pub(super) fn run(mut source: Box<dyn Source>, stages: Stages<'_>, cell: &Cell) -> anyhow::Result<io::Result<()>> {
+    let Stages { capture, mut demodulation, responding, publication } = stages;
+    let batch = Batch::new(cell, source.info().buffer.channels());
     let mut later = LaterStages { batch, responding, publication, published: Ok(()) };
     let run = move || {
         let received = receive(source.as_mut(), &capture, &mut demodulation, &mut later);

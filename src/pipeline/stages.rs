@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use anyhow::Context;
 
-use super::batch::Batch;
 use super::capture::Capture;
 use super::demodulate::Demodulation;
 use super::detect::Responding;
@@ -40,8 +39,6 @@ pub(super) struct Stages<'a> {
     pub demodulation: Demodulation<'a>,
     pub responding: Responding<'a>,
     pub publication: Publication<'a>,
-    /// An empty one, of the kind that passes between them.
-    pub batch: Batch,
 }
 
 impl Pipeline<'_> {
@@ -66,11 +63,10 @@ impl Pipeline<'_> {
             demodulation: Demodulation { grid, cutter, demodulator, taps, counters, untimed_until: 0 },
             responding: Responding { detector, responder: &self.responder },
             publication: Publication { sinks, counters },
-            batch: Batch::new(self.cell, antennas),
         };
         let outcome = match self.threading {
-            Threading::PerStage => threads::run(source, stages, self.cell.sample_rate_hz()),
-            Threading::Single => one_thread::run(source, stages),
+            Threading::PerStage => threads::run(source, stages, self.cell),
+            Threading::Single => one_thread::run(source, stages, self.cell),
         };
         self.stop.request();
         outcome?.or_else(ignore_closed_pipe).context("cannot write the results")

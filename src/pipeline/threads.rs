@@ -15,6 +15,7 @@ use super::publish::Publication;
 use super::ring::{RingEnd, ring};
 use super::stages::Stages;
 use super::{Pace, Source, Stop, StreamInfo};
+use crate::waveform::Cell;
 
 const BATCHES: usize = 6;
 const FILE_RING_CHUNKS: usize = 12;
@@ -27,17 +28,16 @@ const STUCK_SOURCE_GRACE: Duration = Duration::from_millis(500);
 const SOURCE_CLOSE_GRACE: Duration = Duration::from_millis(700);
 
 /// The calling thread is the publisher, and the inner result is its own.
-pub(super) fn run(source: Box<dyn Source>, stages: Stages<'_>, sample_rate_hz: f64) -> anyhow::Result<io::Result<()>> {
-    let Stages { capture, demodulation, responding, publication, batch } = stages;
+pub(super) fn run(source: Box<dyn Source>, stages: Stages<'_>, cell: &Cell) -> anyhow::Result<io::Result<()>> {
+    let Stages { capture, demodulation, responding, publication } = stages;
     let (info, stop) = (source.info(), capture.stop.clone());
-    let (capture_end, demodulator_end) = ring(&info.buffer, ring_chunks(&info, sample_rate_hz));
+    let (capture_end, demodulator_end) = ring(&info.buffer, ring_chunks(&info, cell.sample_rate_hz()));
     let (free_in, free) = bounded(BATCHES);
     let (filled, to_detect) = bounded(BATCHES);
     let (detected, to_publish) = bounded(BATCHES);
-    for _ in 1..BATCHES {
-        free_in.send(batch.another())?;
+    for _ in 0..BATCHES {
+        free_in.send(Batch::new(cell, info.buffer.channels()))?;
     }
-    free_in.send(batch)?;
     let outbox = ToDetector { free, filled, current: None };
     let capture_outcome = start_capture(capture, source, capture_end)?;
     let later_stages = thread::scope(|scope| {

@@ -29,6 +29,12 @@ fn assert_withheld_after(outcome: &Outcome, seconds: f64, kinds: &[&str]) {
     assert_eq!(outcome.records("skipped").last().expect("the stream goes on")["reason"], "timing_unknown");
 }
 
+/// The slow cell with room between its slots, in frames of 25 ms.
+fn spaced_bench() -> Bench {
+    let spaced = format!("{SLOW_CELL}\nwaveform.frame_samples = 25_600\nwaveform.slot_offset_samples = 19_001");
+    Bench::of(&spaced, "")
+}
+
 /// The sizes of the gaps; none if the machine was so busy that it made gaps of its own.
 fn scripted_gaps(outcome: &Outcome) -> Option<Vec<f64>> {
     let gaps = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).collect();
@@ -65,9 +71,8 @@ fn losses_are_counted_from_timestamps_whether_reported_or_not() {
 #[test]
 fn slots_with_room_between_them_arrive_whole_across_gaps() {
     // Only the reads that touch a slot are copied; here slots begin and end inside reads.
-    let spaced = format!("{SLOW_CELL}\nwaveform.frame_samples = 25_600\nwaveform.slot_offset_samples = 19_001");
     each(&STAMPED, |like| {
-        let bench = Bench::of(&spaced, "");
+        let bench = spaced_bench();
         let outcome = bench.run(&format!("like={like},faults=overflow@0.2:7001/drop@0.5:30001"), "--duration 1.51");
         bench.assert_true(&outcome, 60, 0.0);
         assert!(last_response(&outcome) > 0.6 * RATE_HZ);
@@ -77,9 +82,8 @@ fn slots_with_room_between_them_arrive_whole_across_gaps() {
 #[test]
 fn a_limes_shortened_reads_still_show_a_slip_of_one_sample() {
     // Frames are 25 ms, so these fall about a packet apart in the frame, all through the slot and past its end.
-    let spaced = format!("{SLOW_CELL}\nwaveform.frame_samples = 25_600\nwaveform.slot_offset_samples = 19_001");
     let slips: Vec<_> = (0..12).map(|n| format!("drop@{:.3}:1", 0.115 + 0.076 * f64::from(n))).collect();
-    let bench = Bench::of(&spaced, "");
+    let bench = spaced_bench();
     let outcome = bench.run(&format!("like=lime,faults={}", slips.join("/")), "--duration 1.51");
     bench.assert_true(&outcome, 60, 0.0);
     assert!(scripted_gaps(&outcome).is_none_or(|gaps| gaps.len() == slips.len()), "{}", outcome.stderr);

@@ -9,7 +9,6 @@ use std::f32::consts::FRAC_2_PI;
 use std::f64::consts::PI;
 
 use super::Plan;
-use super::fit::centre;
 use super::group::Group;
 use crate::detect::basis::{Blocks, Matrix, zero_matrix};
 use crate::lanes::{LANES, Lanes};
@@ -47,7 +46,7 @@ impl<const CAP: usize> Leakage<CAP> {
         }
         let (mut spills, mut total, mut sum) = ([Lanes::ZERO; CAP], Lanes::splat(1e-36), zero_matrix());
         for code in 0..self.blocks.codes() {
-            let cfo = (group.fit.candidates.phase_steps[code] - centre(self.blocks, code)) * plan.cfo_per_radian;
+            let cfo = group.cfo(plan, code);
             // A window that holds part of another block spills as a CFO does, and at most as the worst one.
             let as_cfo = (group.uncovered_samples[code] * plan.periods_per_sample).min(FRAC_2_PI);
             spills[code] = group.snr(code) * group.least_floor() * (cfo.squared() + as_cfo.squared());

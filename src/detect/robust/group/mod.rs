@@ -5,7 +5,7 @@ mod verdict;
 use super::Plan;
 use super::evidence::{Evidence, Leftover};
 use super::first_path::FirstPath;
-use super::fit::Fit;
+use super::fit::{Fit, centre};
 use super::floor::{Antenna, STEP};
 use super::limits::Limits;
 use crate::detect::basis::{Blocks, Matrix, Vector, zero_matrix};
@@ -93,6 +93,12 @@ impl<const CAP: usize> Group<CAP> {
     #[inline(always)]
     pub fn snr(&self, code: usize) -> Lanes {
         (self.fit.separation.output_power(code, &self.covariance) - self.fit.separation.noise_gains[code]).max(0.0)
+    }
+
+    /// A fitted source's carrier offset, in subcarrier spacings.
+    #[inline(always)]
+    pub fn cfo(&self, plan: &Plan<CAP>, code: usize) -> Lanes {
+        (self.fit.candidates.phase_steps[code] - centre(plan.blocks, code)) * plan.cfo_per_radian
     }
 
     /// Whether a source scatters enough to matter beside the noise.

@@ -134,7 +134,7 @@ kernel! {
             }
             group.separate(code);
             let is_spread = is_spread(limits, &group.first_path.profile.separated, positions, antennas, &mut group.subband_powers);
-            let cfo = (group.fit.candidates.phase_steps[code] - centre(blocks, code)) * plan.cfo_per_radian;
+            let cfo = group.cfo(plan, code);
             plan.crosstalk.remove(cfo.clamp(-0.5, 0.5), &mut group.first_path.profile);
             let arrival = group.first_path.locate(antennas, limits.path, group.leak_through(code));
             let stands_out = stands_out(limits, &arrival, positions, &group.left, is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples));
