@@ -19,27 +19,28 @@
 //! # Ok::<(), rangerx::ConfigError>(())
 //! ```
 
+mod air;
 #[doc(hidden)]
 pub mod cli;
 mod config;
-mod detect;
 mod iq;
 mod lanes;
 mod monitor;
 mod pipeline;
 mod publish;
 mod radio;
+mod ranging;
 mod receiver;
 mod response;
 mod sim;
 mod station;
-mod waveform;
 
+pub use air::{Detection, UnusableSlot};
 pub use config::{Config, ConfigError};
-pub use detect::{Detection, Detector, textbook};
 pub use num_complex::Complex32;
+pub use ranging::detect::{Detector, textbook};
+pub use ranging::waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot};
 pub use receiver::Receiver;
 pub use response::{Response, Status};
 pub use sim::{Frame, SentStation, Simulator};
 pub use station::{Burst, Correction, Failure, Feed, FeedError, Station, StationCounts, StationState, Verdict};
-pub use waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot, UnusableSlot};

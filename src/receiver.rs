@@ -2,16 +2,16 @@
 
 use num_complex::Complex32;
 
+use crate::air::{Cut, Demodulate, Demodulated, Detect, SlotCutter};
 use crate::response::Responder;
-use crate::waveform::{Cut, SlotCutter};
-use crate::{Config, Demodulator, Detector, Response, Slot};
+use crate::{Config, Response};
 
 /// Samples from one antenna in, ranging responses out. It starts no threads and allocates only when built.
 pub struct Receiver {
     cutter: SlotCutter,
-    demodulator: Demodulator,
-    slot: Slot,
-    detector: Detector,
+    demodulator: Box<dyn Demodulate>,
+    slot: Box<dyn Demodulated>,
+    detector: Box<dyn Detect>,
     responder: Responder,
     next_sample: u64,
     skipped_slots: u64,
@@ -20,11 +20,11 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver at stream index 0.
     pub fn new(config: &Config) -> Self {
-        let detector = config.detector(1);
+        let (demodulator, detector) = config.family().stages(&config.detector, 1);
         Self {
-            cutter: SlotCutter::new(config.cell(), 1),
-            demodulator: detector.demodulator(),
-            slot: Slot::new(config.cell(), 1),
+            cutter: SlotCutter::new(&config.air().grid, 1),
+            slot: demodulator.new_slot(),
+            demodulator,
             detector,
             responder: config.responder(),
             next_sample: 0,
@@ -37,10 +37,10 @@ impl Receiver {
     pub fn push(&mut self, samples: &[Complex32], mut respond: impl FnMut(&Response)) {
         self.cutter.push(self.next_sample, samples, |cut| match cut {
             Cut::Gap { lost_slots, .. } => self.skipped_slots += lost_slots,
-            Cut::Slot { number, samples } => match self.demodulator.demodulate(samples, &mut self.slot) {
+            Cut::Slot { number, samples } => match self.demodulator.demodulate(number, samples, self.slot.as_mut()) {
                 Err(_) => self.skipped_slots += 1,
                 Ok(()) => {
-                    for detection in self.detector.detect(&self.slot) {
+                    for detection in self.detector.detect(self.slot.as_mut()) {
                         respond(&self.responder.respond(number, detection));
                     }
                 }

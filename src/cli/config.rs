@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::config_args::ConfigArgs;
 use crate::config::{Layers, PROFILES};
-use crate::waveform::{Cell, Modulator};
+use crate::ranging::waveform::{Cell, Modulator};
 
 /// List the built-in profiles, or check one and show what follows from it
 #[derive(Debug, clap::Args)]
@@ -53,7 +53,7 @@ fn consequences(cell: &Cell) -> [(&'static str, String); 9] {
     let band_share = ranging_subcarriers as f64 / (ranging_subcarriers + cell.data_bins().len()) as f64;
     let time_share = cell.slot_samples() as f64 / cell.frame_samples() as f64;
     [
-        ("cell radius", format!("{:.2} km", cell.distance_m(spec.max_delay_samples as f64) / 1e3)),
+        ("cell radius", format!("{:.2} km", cell.air().distance_m(spec.max_delay_samples as f64) / 1e3)),
         ("delay spread", format!("up to {:.2} µs", microseconds(spec.channel_taps - 1))),
         ("subcarrier spacing", format!("{:.1} Hz", cell.subcarrier_spacing_hz())),
         (

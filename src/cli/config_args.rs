@@ -1,7 +1,10 @@
 //! The flags that choose the configuration.
 
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use crate::air::{DetectorKind, TimingKind};
 use crate::config::{Config, ConfigError, Layers};
-use crate::detect::{DetectorKind, TimingKind};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Configuration")]
@@ -36,5 +39,34 @@ impl ConfigArgs {
             layers.set("detector", "timing", timing.name());
         }
         Ok(layers)
+    }
+}
+
+impl ValueEnum for DetectorKind {
+    fn value_variants<'a>() -> &'a [Self] {
+        &Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::Robust => {
+                "MDL and MUSIC, confirmed against a tracked noise floor, with first-path delays and collision flags"
+            }
+            Self::Music => "MDL and MUSIC exactly as published",
+            Self::Energy => "Despread energy against a threshold: the paper's FLM baseline",
+        }))
+    }
+}
+
+impl ValueEnum for TimingKind {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Rc, Self::Ls]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(match self {
+            Self::Rc => "The reduced-complexity estimator, RC-TE",
+            Self::Ls => "The full least-squares search, LS-TE",
+        }))
     }
 }

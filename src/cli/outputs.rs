@@ -9,11 +9,11 @@ use std::sync::Arc;
 use anyhow::Context;
 
 use super::UsageError;
-use crate::Cell;
+use crate::Config;
 use crate::publish::{
     CsvSink, Datagrams, Delivery, GsmtapSink, JsonLinesSink, JsonUdpSink, PcapSink, TableSink, ZeroMqSink, is_capture,
 };
-use crate::response::{FeedUrl, RngRsp, Sink, Transport};
+use crate::response::{FeedUrl, Sink, Transport};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -51,13 +51,13 @@ pub(super) struct Outputs {
 
 impl OutputArgs {
     /// The network outputs, which go first so that a slow file or terminal does not delay them.
-    pub fn open_feeds(&self, cell: &Cell) -> anyhow::Result<Outputs> {
+    pub fn open_feeds(&self, config: &Config) -> anyhow::Result<Outputs> {
         let mut outputs = Outputs::default();
         for (index, url) in self.publish.iter().enumerate() {
             if url.port != 0 && self.publish[..index].contains(url) {
                 return Err(UsageError(format!("--publish {url} is given twice")).into());
             }
-            let (delivery, sink) = open_feed(url, cell).with_context(|| match url.transport {
+            let (delivery, sink) = open_feed(url, config).with_context(|| match url.transport {
                 Transport::ZeroMq => {
                     format!("cannot listen on {url} (it needs an address of this host and a free port)")
                 }
@@ -71,10 +71,11 @@ impl OutputArgs {
     }
 
     /// The capture file and standard output.
-    pub fn open_files(&self, cell: &Cell) -> anyhow::Result<Vec<Box<dyn Sink>>> {
+    pub fn open_files(&self, config: &Config) -> anyhow::Result<Vec<Box<dyn Sink>>> {
         let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
         if let Some(path) = &self.pcap {
-            let opened = create_capture(path)?.and_then(|file| PcapSink::new(BufWriter::new(file), cell));
+            let opened = create_capture(path)?
+                .and_then(|file| PcapSink::new(BufWriter::new(file), config.message(), config.air().sample_rate_hz));
             sinks.push(Box::new(opened.with_context(|| format!("cannot write {}", path.display()))?));
         }
         let out = BufWriter::with_capacity(1 << 16, io::stdout());
@@ -96,7 +97,7 @@ impl OutputArgs {
     }
 }
 
-fn open_feed(url: &FeedUrl, cell: &Cell) -> io::Result<(Arc<Delivery>, Box<dyn Sink>)> {
+fn open_feed(url: &FeedUrl, config: &Config) -> io::Result<(Arc<Delivery>, Box<dyn Sink>)> {
     if url.transport == Transport::ZeroMq {
         let sink = ZeroMqSink::bind(url)?;
         return Ok((sink.delivery(), Box::new(sink)));
@@ -104,7 +105,7 @@ fn open_feed(url: &FeedUrl, cell: &Cell) -> io::Result<(Arc<Delivery>, Box<dyn S
     let datagrams = Datagrams::open(url)?;
     let delivery = Arc::clone(&datagrams.delivery);
     Ok(match url.transport {
-        Transport::Gsmtap => (delivery, Box::new(GsmtapSink::new(datagrams, RngRsp::new(cell)))),
+        Transport::Gsmtap => (delivery, Box::new(GsmtapSink::new(datagrams, config.message()))),
         _ => (delivery, Box::new(JsonUdpSink::new(datagrams))),
     })
 }

@@ -49,11 +49,11 @@ impl<'a> Reception<'a> {
 
     /// Receives to the end, and prints the closing summary, after a fault too.
     pub fn run(mut self, source: Box<dyn Source>) -> anyhow::Result<()> {
-        let (cell, flags) = (self.config.cell(), &self.args.outputs);
-        let sample_rate_hz = cell.sample_rate_hz();
-        let Outputs { sinks: mut outputs, deliveries } = flags.open_feeds(cell)?;
+        let (air, flags) = (self.config.air(), &self.args.outputs);
+        let sample_rate_hz = air.sample_rate_hz;
+        let Outputs { sinks: mut outputs, deliveries } = flags.open_feeds(self.config)?;
         let start_monitor = |address| {
-            Monitor::start(address, cell, Arc::clone(&self.counters), deliveries.clone()).with_context(|| {
+            Monitor::start(address, air, Arc::clone(&self.counters), deliveries.clone()).with_context(|| {
                 format!("cannot listen on {address} (--http needs an address of this host and a free port)")
             })
         };
@@ -62,12 +62,12 @@ impl<'a> Reception<'a> {
             self.taps.push(monitor.tap(source.info().buffer.channels()));
             outputs.push(monitor.sink());
         }
-        outputs.extend(flags.open_files(cell)?);
+        outputs.extend(flags.open_files(self.config)?);
         let mut sinks: Vec<&mut dyn Sink> = Vec::new();
         sinks.extend(outputs.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
         sinks.extend(self.sinks.into_iter().map(|sink| sink as &mut dyn Sink));
         let pipeline = Pipeline {
-            cell,
+            family: self.config.family(),
             detector: &self.config.detector,
             responder: self.config.responder(),
             limit_samples: self.args.duration.map(|seconds| (seconds * sample_rate_hz).round() as u64),

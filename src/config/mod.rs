@@ -6,17 +6,22 @@ mod radio;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 pub(crate) use layers::Layers;
 pub(crate) use profiles::PROFILES;
 pub(crate) use radio::RadioSettings;
 
-use crate::detect::{Detector, DetectorSettings};
-use crate::response::{Responder, ResponseSettings};
-use crate::sim::Scenario;
+use crate::air::DetectorSettings;
+use crate::air::{Air, RuleError};
+use crate::ranging::RngRsp;
+use crate::ranging::detect::Detector;
+use crate::ranging::waveform::{Cell, WaveformSpec};
+use crate::response::{Message, Responder, ResponseSettings};
+use crate::sim::{Scenario, Simulated};
 use crate::station::StationSettings;
-use crate::waveform::{Cell, RuleError, WaveformSpec};
 
 /// Why a configuration was refused. The message names the key or file, and the rule.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -73,9 +78,9 @@ impl Config {
         let cell = Cell::new(waveform)?;
         detector.check()?;
         response.check()?;
-        radio.check(&cell)?;
+        radio.check(cell.air())?;
         station.check(&cell)?;
-        sim.check(&cell)?;
+        sim.check(cell.air())?;
         Ok(Self { cell, detector, response, radio, station, sim })
     }
 
@@ -92,8 +97,21 @@ impl Config {
         Detector::new(&self.cell, &self.detector, antennas)
     }
 
+    pub(crate) fn family(&self) -> &dyn Simulated {
+        &self.cell
+    }
+
+    pub(crate) fn air(&self) -> &Air {
+        self.family().air()
+    }
+
+    /// The family's own encoding of a response.
+    pub(crate) fn message(&self) -> Arc<dyn Message> {
+        Arc::new(RngRsp::new(&self.cell))
+    }
+
     pub(crate) fn responder(&self) -> Responder {
-        Responder::new(&self.cell, &self.response)
+        Responder::new(self.air(), &self.response)
     }
 
     /// Every key with its value, in a form that loads again.
@@ -116,6 +134,6 @@ impl Config {
 impl crate::Simulator {
     /// A simulator at stream index 0.
     pub fn new(config: &Config) -> Self {
-        Self::of(&config.cell, &config.sim)
+        Self::of(config.family(), &config.sim)
     }
 }

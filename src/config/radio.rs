@@ -1,11 +1,11 @@
 //! The rules of the `[radio]` section that need no radio.
 
+use crate::air::{Air, MAX_ANTENNAS, RuleError, require, require_within};
 pub(crate) use crate::radio::RadioSettings;
 use crate::radio::{FrameReference, OnLostTiming};
-use crate::waveform::{Cell, MAX_ANTENNAS, RuleError, require, require_within};
 
 impl RadioSettings {
-    pub(super) fn check(&self, cell: &Cell) -> Result<(), RuleError> {
+    pub(super) fn check(&self, air: &Air) -> Result<(), RuleError> {
         for (key, value, range) in [
             ("radio.frequency_hz", self.frequency_hz, 0.0..=1e12),
             ("radio.sample_rate_hz", self.sample_rate_hz, 1e3..=1e9),
@@ -33,7 +33,7 @@ impl RadioSettings {
         require(!self.beacon || self.on_lost_timing != Some(OnLostTiming::Withhold), "radio.on_lost_timing", || {
             "with the beacon on, stations follow a new grid; use \"new-grid\" or \"exit\"".to_owned()
         })?;
-        self.check_pps(cell)
+        self.check_pps(air)
     }
 
     fn check_names(&self) -> Result<(), RuleError> {
@@ -56,12 +56,12 @@ impl RadioSettings {
         Ok(())
     }
 
-    fn check_pps(&self, cell: &Cell) -> Result<(), RuleError> {
+    fn check_pps(&self, air: &Air) -> Result<(), RuleError> {
         const KEY: &str = "radio.frame_reference";
         if self.frame_reference != FrameReference::Pps {
             return Ok(());
         }
-        let frames_per_second = cell.sample_rate_hz() / cell.frame_samples() as f64;
+        let frames_per_second = air.sample_rate_hz / air.grid.frame_samples() as f64;
         require(frames_per_second.fract() == 0.0, KEY, || {
             format!("\"pps\" needs a whole number of frames in a second, not {frames_per_second}")
         })?;

@@ -1,51 +1,11 @@
 //! Who has been ranging.
 
-use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
-use serde::Serialize;
-
+use super::readings::{Activity, CodeUse};
 use super::view::View;
-use crate::response::{Event, Response, Sink, Status};
-use crate::waveform::Cell;
-
-const LATEST_RESPONSES: usize = 200;
-
-#[derive(Clone, Copy, Debug, Serialize)]
-struct CodeUse {
-    responses: u64,
-    /// Of the latest.
-    slot: u64,
-    status: Status,
-    collision: bool,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub(super) struct Activity {
-    /// By subchannel, then code.
-    codes: Vec<Option<CodeUse>>,
-    /// The oldest first.
-    latest: VecDeque<Response>,
-    notice: Option<String>,
-}
-
-impl Activity {
-    pub fn new(cell: &Cell) -> Self {
-        Self {
-            codes: vec![None; cell.stations_per_slot()],
-            latest: VecDeque::with_capacity(LATEST_RESPONSES),
-            notice: None,
-        }
-    }
-
-    fn remember(&mut self, response: Response) {
-        if self.latest.len() == LATEST_RESPONSES {
-            self.latest.pop_front();
-        }
-        self.latest.push_back(response);
-    }
-}
+use crate::response::{Event, Response, Sink};
 
 /// Gathers events, and hands them to the view whenever that is not being read.
 pub(super) struct ActivitySink {
@@ -57,7 +17,7 @@ pub(super) struct ActivitySink {
 
 impl ActivitySink {
     pub fn new(view: Arc<View>) -> Self {
-        Self { gathered: Activity::new(&view.cell), view, has_slot: false }
+        Self { gathered: Activity::new(&view.air), view, has_slot: false }
     }
 }
 
@@ -69,7 +29,8 @@ impl Sink for ActivitySink {
         }
         for response in event.responses() {
             let Response { slot, status, collision, .. } = *response;
-            let code = &mut self.gathered.codes[response.subchannel * self.view.cell.codes() + response.code - 1];
+            let codes = &self.view.air.codes;
+            let code = &mut self.gathered.codes[response.subchannel * codes.len() + response.code - codes.start];
             *code = Some(CodeUse { responses: code.map_or(0, |code| code.responses) + 1, slot, status, collision });
             self.gathered.remember(*response);
         }

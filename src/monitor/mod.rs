@@ -5,6 +5,7 @@
 
 mod activity;
 mod metrics;
+mod readings;
 mod server;
 mod signal;
 mod view;
@@ -18,10 +19,10 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
+use crate::air::Air;
 use crate::pipeline::{Counters, Tap};
 use crate::publish::Delivery;
 use crate::response::Sink;
-use crate::waveform::Cell;
 use view::View;
 
 /// A client that asked this recently is still watching.
@@ -38,14 +39,14 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub fn start(
         address: SocketAddr,
-        cell: &Cell,
+        air: &Air,
         counters: Arc<Counters>,
         deliveries: Vec<Arc<Delivery>>,
     ) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let listener = runtime.block_on(TcpListener::bind(address))?;
         tracing::info!("status page at http://{}/", listener.local_addr()?);
-        let (view, (open, closed)) = (Arc::new(View::new(cell, counters, deliveries)), oneshot::channel());
+        let (view, (open, closed)) = (Arc::new(View::new(air, counters, deliveries)), oneshot::channel());
         runtime.spawn(server::serve(listener, Arc::clone(&view)));
         Builder::new().name("http".to_owned()).spawn(move || runtime.block_on(closed))?;
         Ok(Self { view, _open: open })

@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use super::activity::Activity;
-use super::signal::{self, Signal};
+use super::readings::{Activity, Signal, ranging_points};
+use crate::air::Air;
 use crate::pipeline::Counters;
 use crate::publish::Delivery;
 use crate::response::SkipReason;
-use crate::waveform::Cell;
 
-/// With no slot processed for this long, and for three frames, the receiver is stalled.
+/// With no slot processed for this long, and for three slots, the receiver is stalled.
 const STALL: Duration = Duration::from_secs(2);
 
 /// When something last happened, for any thread to set or read.
@@ -59,7 +58,7 @@ impl Health {
 }
 
 pub(super) struct View {
-    pub cell: Cell,
+    pub air: Air,
     pub counters: Arc<Counters>,
     pub deliveries: Vec<Arc<Delivery>>,
     pub signal: Mutex<Signal>,
@@ -70,13 +69,13 @@ pub(super) struct View {
 }
 
 impl View {
-    pub fn new(cell: &Cell, counters: Arc<Counters>, deliveries: Vec<Arc<Delivery>>) -> Self {
+    pub fn new(air: &Air, counters: Arc<Counters>, deliveries: Vec<Arc<Delivery>>) -> Self {
         Self {
-            cell: cell.clone(),
+            air: air.clone(),
             counters,
             deliveries,
             signal: Mutex::default(),
-            activity: Mutex::new(Activity::new(cell)),
+            activity: Mutex::new(Activity::new(air)),
             last_slot: Moment::never(),
             last_request: Moment::never(),
             stopped: Moment::never(),
@@ -84,7 +83,7 @@ impl View {
     }
 
     pub fn health(&self) -> Health {
-        let patience = STALL.max(Duration::from_secs_f64(3.0 * self.frame_s()));
+        let patience = STALL.max(Duration::from_secs_f64(3.0 * self.air.slot_interval_s()));
         match self.last_slot.age() {
             _ if self.stopped.age().is_some() => Health::Stopped,
             Some(age) if age < patience => Health::Ok,
@@ -97,28 +96,24 @@ impl View {
         self.signal.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    fn frame_s(&self) -> f64 {
-        self.cell.frame_samples() as f64 / self.cell.sample_rate_hz()
-    }
-
     /// What the page draws. `page/state.d.ts` has its shape.
     pub fn to_json(&self) -> Value {
         // First, so that a state that says "stopped" holds the final figures.
         let health = self.health().name();
-        let (cell, counters) = (&self.cell, &self.counters);
+        let (air, counters) = (&self.air, &self.counters);
         let activity = self.activity.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let milliseconds = |share| counters.latency.quantile(share).map(|latency| latency.as_secs_f64() * 1e3);
         let skipped = SkipReason::ALL.iter().zip(&counters.skipped_slots).filter(|(_, slots)| slots.get() > 0);
         json!({
             "health": health,
             "cell": {
-                "sample_rate_hz": cell.sample_rate_hz(),
-                "frame_s": self.frame_s(),
-                "subchannels": cell.subchannels(),
-                "codes": cell.codes(),
-                "radius_m": cell.distance_m(cell.spec().max_delay_samples as f64),
-                "max_cfo_hz": cell.max_cfo() * cell.subcarrier_spacing_hz(),
-                "ranging_points": signal::ranging_points(cell),
+                "sample_rate_hz": air.sample_rate_hz,
+                "frame_s": self.air.slot_interval_s(),
+                "subchannels": air.subchannels,
+                "codes": air.codes.len(),
+                "radius_m": air.distance_m(air.max_delay_samples),
+                "max_cfo_hz": air.max_cfo * air.subcarrier_spacing_hz(),
+                "ranging_points": ranging_points(air),
             },
             "slots": counters.slots(),
             "lost_slots": counters.lost_slots.get(),

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use crate::air::{Air, Demodulate, Demodulated};
 use crate::response::{Gap, Notice, Response, Skipped};
-use crate::waveform::{Cell, Slot};
 
 /// Small enough to stay in cache, large enough that hand-offs cost little beside the work.
 const BATCH_BYTES: usize = 384 << 10;
@@ -27,20 +27,19 @@ pub(super) enum Entry {
 #[derive(Debug)]
 pub(super) struct Batch {
     pub entries: Vec<Entry>,
-    pub slots: Vec<Slot>,
+    pub slots: Vec<Box<dyn Demodulated>>,
     pub filled_slots: usize,
     pub responses: Vec<Response>,
 }
 
 impl Batch {
-    pub fn new(cell: &Cell, antennas: usize) -> Self {
-        let slot = Slot::new(cell, antennas);
-        let slots = (BATCH_BYTES / slot.size_bytes()).clamp(1, MAX_ENTRIES);
+    pub fn new(air: &Air, demodulator: &dyn Demodulate) -> Self {
+        let slots = (BATCH_BYTES / demodulator.new_slot().size_bytes()).clamp(1, MAX_ENTRIES);
         Self {
             entries: Vec::with_capacity(MAX_ENTRIES),
-            slots: vec![slot; slots],
+            slots: (0..slots).map(|_| demodulator.new_slot()).collect(),
             filled_slots: 0,
-            responses: Vec::with_capacity(slots * cell.stations_per_slot()),
+            responses: Vec::with_capacity(slots * air.stations_per_slot()),
         }
     }
 

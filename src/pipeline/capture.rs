@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::ring::RingEnd;
 use super::{Chunk, Counters, Flow, Pace, Source, Stop};
-use crate::waveform::FrameGrid;
+use crate::air::FrameGrid;
 
 pub(super) struct Capture {
     pub grid: FrameGrid,

@@ -2,8 +2,8 @@
 
 use super::batch::{Batch, Entry};
 use super::{Chunk, Counters, Stop, Tap};
+use crate::air::{Cut, Demodulate, FrameGrid, SlotCutter};
 use crate::response::{Gap, SkipReason, Skipped};
-use crate::waveform::{Cut, Demodulator, FrameGrid, SlotCutter};
 
 /// The way to the later stages.
 pub(super) trait Outbox {
@@ -26,7 +26,7 @@ pub(super) trait Outbox {
 pub(super) struct Demodulation<'a> {
     pub grid: FrameGrid,
     pub cutter: SlotCutter,
-    pub demodulator: Demodulator,
+    pub demodulator: Box<dyn Demodulate>,
     pub taps: Vec<Box<dyn Tap + 'a>>,
     pub counters: &'a Counters,
     /// The stream index after the last sample that was not timed.
@@ -53,7 +53,9 @@ impl Demodulation<'_> {
                 if sample < self.untimed_until {
                     return skipped(SkipReason::TimingUnknown);
                 }
-                if let Err(cause) = self.demodulator.demodulate(samples, &mut batch.slots[batch.filled_slots]) {
+                if let Err(cause) =
+                    self.demodulator.demodulate(number, samples, batch.slots[batch.filled_slots].as_mut())
+                {
                     return skipped(cause.into());
                 }
                 batch.filled_slots += 1;

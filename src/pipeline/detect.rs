@@ -1,11 +1,11 @@
 //! The detector stage: adds responses to each batch.
 
 use super::batch::{Batch, Entry};
-use crate::detect::Detector;
+use crate::air::Detect;
 use crate::response::Responder;
 
 pub(super) struct Responding<'a> {
-    pub detector: Detector,
+    pub detector: Box<dyn Detect>,
     pub responder: &'a Responder,
 }
 
@@ -15,9 +15,9 @@ impl Responding<'_> {
             Entry::Slot { number, responses, .. } => Some((*number, responses)),
             _ => None,
         });
-        for ((number, responses), slot) in slot_entries.zip(&batch.slots) {
+        for ((number, responses), slot) in slot_entries.zip(&mut batch.slots) {
             let first = batch.responses.len();
-            let detections = self.detector.detect(slot);
+            let detections = self.detector.detect(slot.as_mut());
             batch.responses.extend(detections.iter().map(|detection| self.responder.respond(number, detection)));
             *responses = first..batch.responses.len();
         }

@@ -11,10 +11,9 @@ use super::capture::Capture;
 use super::demodulate::{Demodulation, Outbox};
 use super::detect::Responding;
 use super::publish::Publication;
-use super::stages::Stages;
-use super::threads::join;
+use super::stages::{Stages, join};
 use super::{Chunk, Source};
-use crate::waveform::Cell;
+use crate::air::Air;
 
 /// The stages after the demodulator. Once an output has failed it discards.
 struct LaterStages<'a> {
@@ -39,9 +38,9 @@ impl Outbox for LaterStages<'_> {
 }
 
 /// The inner result is the publisher's. The thread is a new one, since the source may change how it is scheduled.
-pub(super) fn run(mut source: Box<dyn Source>, stages: Stages<'_>, cell: &Cell) -> anyhow::Result<io::Result<()>> {
+pub(super) fn run(mut source: Box<dyn Source>, stages: Stages<'_>, air: &Air) -> anyhow::Result<io::Result<()>> {
     let Stages { capture, mut demodulation, responding, publication } = stages;
-    let batch = Batch::new(cell, source.info().buffer.channels());
+    let batch = Batch::new(air, demodulation.demodulator.as_ref());
     let mut later = LaterStages { batch, responding, publication, published: Ok(()) };
     let run = move || {
         let received = receive(source.as_mut(), &capture, &mut demodulation, &mut later);

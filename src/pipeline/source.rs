@@ -4,9 +4,9 @@ use std::time::Instant;
 
 use num_complex::Complex32;
 
+use crate::air::Samples;
 use crate::iq::SampleBuffer;
 use crate::response::Notice;
-use crate::waveform::Samples;
 
 /// What the pipeline needs to know of a source before it starts.
 #[derive(Clone, Debug)]

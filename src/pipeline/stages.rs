@@ -1,38 +1,13 @@
-//! The stages of a receiver, ready for [`one_thread`](super::one_thread) or [`threads`](super::threads) to run.
+//! The stages of a receiver, ready for either arrangement of threads.
 
-use std::io;
-use std::sync::Arc;
+use std::thread::ScopedJoinHandle;
 
-use anyhow::Context;
+use anyhow::anyhow;
 
 use super::capture::Capture;
 use super::demodulate::Demodulation;
 use super::detect::Responding;
 use super::publish::Publication;
-use super::{Counters, Source, Stop, Tap, one_thread, threads};
-use crate::detect::{Detector, DetectorSettings};
-use crate::response::{Responder, Sink};
-use crate::waveform::{Cell, SlotCutter};
-
-/// A receiver ready to run.
-pub(crate) struct Pipeline<'a> {
-    pub cell: &'a Cell,
-    pub detector: &'a DetectorSettings,
-    pub responder: Responder,
-    /// The stream index at which to end.
-    pub limit_samples: Option<u64>,
-    pub stop: Stop,
-    pub counters: Arc<Counters>,
-    pub threading: Threading,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Threading {
-    /// The most throughput, and the source is read whatever the outputs do.
-    PerStage,
-    /// The least latency and CPU. The source goes unread while an output stalls, and must return from every read.
-    Single,
-}
 
 pub(super) struct Stages<'a> {
     pub capture: Capture,
@@ -41,38 +16,7 @@ pub(super) struct Stages<'a> {
     pub publication: Publication<'a>,
 }
 
-impl Pipeline<'_> {
-    /// Runs until the source ends, a stop is requested or a stage fails, and drains what was read.
-    pub fn run<'a>(
-        &'a self,
-        source: Box<dyn Source>,
-        taps: Vec<Box<dyn Tap + 'a>>,
-        sinks: Vec<&'a mut dyn Sink>,
-    ) -> anyhow::Result<()> {
-        let (info, grid, counters) = (source.info(), self.cell.grid(), self.counters.as_ref());
-        let antennas = info.buffer.channels();
-        let detector = Detector::new(self.cell, self.detector, antennas);
-        let (cutter, demodulator) = (SlotCutter::new(self.cell, antennas), detector.demodulator());
-        let stages = Stages {
-            capture: Capture {
-                grid,
-                limit_samples: self.limit_samples.unwrap_or(u64::MAX),
-                stop: self.stop.clone(),
-                counters: Arc::clone(&self.counters),
-            },
-            demodulation: Demodulation { grid, cutter, demodulator, taps, counters, untimed_until: 0 },
-            responding: Responding { detector, responder: &self.responder },
-            publication: Publication { sinks, counters },
-        };
-        let outcome = match self.threading {
-            Threading::PerStage => threads::run(source, stages, self.cell),
-            Threading::Single => one_thread::run(source, stages, self.cell),
-        };
-        self.stop.request();
-        outcome?.or_else(ignore_closed_pipe).context("cannot write the results")
-    }
-}
-
-fn ignore_closed_pipe(error: io::Error) -> io::Result<()> {
-    if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
+pub(super) fn join<T>(stage: ScopedJoinHandle<'_, T>) -> anyhow::Result<T> {
+    let name = stage.thread().name().unwrap_or_default().to_owned();
+    stage.join().map_err(|_| anyhow!("the {name} thread panicked"))
 }

@@ -88,7 +88,7 @@ fn run(
     sink: impl FnMut(Event<'_>) -> io::Result<()> + Send,
 ) -> (anyhow::Result<()>, Arc<Counters>) {
     let pipeline = Pipeline {
-        cell: config.cell(),
+        family: config.family(),
         detector: &config.detector,
         responder: config.responder(),
         limit_samples: None,
@@ -207,7 +207,7 @@ fn no_slot_allocates_from_capture_to_publishing() {
         let report = String::from_utf8(alone.unwrap().stdout).unwrap();
         return assert!(report.contains("1 passed"), "{report}");
     }
-    let kinds = <crate::detect::DetectorKind as clap::ValueEnum>::value_variants();
+    let kinds = crate::air::DetectorKind::ALL;
     for (kind, threading) in kinds.iter().flat_map(|kind| THREADINGS.map(|threading| (kind, threading))) {
         let config = Config::for_test(&[&format!("detector.kind={}", kind.name()), "sim.load=0.7", "sim.dc_db=40"]);
         let allocations = [100, 1100].map(|slots| {

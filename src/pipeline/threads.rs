@@ -1,7 +1,7 @@
 //! A thread for each stage, with the ring after the first and batches going round the others.
 
 use std::io;
-use std::thread::{self, Builder, ScopedJoinHandle};
+use std::thread::{self, Builder};
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
@@ -13,9 +13,9 @@ use super::demodulate::{Demodulation, Outbox};
 use super::detect::Responding;
 use super::publish::Publication;
 use super::ring::{RingEnd, ring};
-use super::stages::Stages;
+use super::stages::{Stages, join};
 use super::{Pace, Source, Stop, StreamInfo};
-use crate::waveform::Cell;
+use crate::air::Air;
 
 const BATCHES: usize = 6;
 const FILE_RING_CHUNKS: usize = 12;
@@ -28,15 +28,15 @@ const STUCK_SOURCE_GRACE: Duration = Duration::from_millis(500);
 const SOURCE_CLOSE_GRACE: Duration = Duration::from_millis(700);
 
 /// The calling thread is the publisher, and the inner result is its own.
-pub(super) fn run(source: Box<dyn Source>, stages: Stages<'_>, cell: &Cell) -> anyhow::Result<io::Result<()>> {
+pub(super) fn run(source: Box<dyn Source>, stages: Stages<'_>, air: &Air) -> anyhow::Result<io::Result<()>> {
     let Stages { capture, demodulation, responding, publication } = stages;
     let (info, stop) = (source.info(), capture.stop.clone());
-    let (capture_end, demodulator_end) = ring(&info.buffer, ring_chunks(&info, cell.sample_rate_hz()));
+    let (capture_end, demodulator_end) = ring(&info.buffer, ring_chunks(&info, air.sample_rate_hz));
     let (free_in, free) = bounded(BATCHES);
     let (filled, to_detect) = bounded(BATCHES);
     let (detected, to_publish) = bounded(BATCHES);
     for _ in 0..BATCHES {
-        free_in.send(Batch::new(cell, info.buffer.channels()))?;
+        free_in.send(Batch::new(air, demodulation.demodulator.as_ref()))?;
     }
     let outbox = ToDetector { free, filled, current: None };
     let capture_outcome = start_capture(capture, source, capture_end)?;
@@ -156,9 +156,4 @@ fn publish(mut stage: Publication<'_>, input: Receiver<Batch>, free: Sender<Batc
         free.send(batch).ok();
     }
     stage.flush()
-}
-
-pub(super) fn join<T>(stage: ScopedJoinHandle<'_, T>) -> anyhow::Result<T> {
-    let name = stage.thread().name().unwrap_or_default().to_owned();
-    stage.join().map_err(|_| anyhow!("the {name} thread panicked"))
 }

@@ -4,6 +4,7 @@ mod csv;
 mod delivery;
 mod gsmtap;
 mod json;
+mod packet;
 mod pcap;
 mod table;
 mod udp;

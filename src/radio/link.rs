@@ -1,7 +1,6 @@
 //! What the receiver and the driver's process say to each other, over a socket.
 
 use std::io::{self, Read, Write};
-use std::ops::Range;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
@@ -10,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::RadioSettings;
+use crate::air::FrameGrid;
 use crate::iq::SampleBuffer;
 
 /// The driver's process speaks at least this often, unless it is stuck.
@@ -45,11 +45,9 @@ impl From<soapysdr::Error> for RadioError {
 pub(crate) struct Order {
     pub settings: RadioSettings,
     pub cell_rate_hz: f64,
-    /// At the cell's rate, as is `slot`.
-    pub frame_samples: u64,
-    /// The first ranging slot's stream indices.
-    pub slot: Range<u64>,
-    /// Whether only the samples in ranging slots will be looked at. The others are then counted but not copied,
+    /// At the cell's rate.
+    pub grid: FrameGrid,
+    /// Whether only the samples in slots will be looked at. The others are then counted but not copied,
     /// which saves most of the work.
     pub wants_only_slots: bool,
     pub transmits: bool,

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::ResponseSettings;
-use crate::detect::Detection;
-use crate::waveform::{Cell, FrameGrid};
+use crate::air::Detection;
+use crate::air::{Air, FrameGrid};
 
 /// What a station should do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -86,13 +86,13 @@ pub(crate) struct Responder {
 }
 
 impl Responder {
-    pub fn new(cell: &Cell, settings: &ResponseSettings) -> Self {
+    pub fn new(air: &Air, settings: &ResponseSettings) -> Self {
         Self {
             settings: settings.clone(),
-            grid: cell.grid(),
-            microseconds_per_sample: (1e6 / cell.sample_rate_hz()) as f32,
-            metres_per_sample: cell.distance_m(1.0) as f32,
-            subcarrier_spacing_hz: cell.subcarrier_spacing_hz() as f32,
+            grid: air.grid.clone(),
+            microseconds_per_sample: (1e6 / air.sample_rate_hz) as f32,
+            metres_per_sample: air.distance_m(1.0) as f32,
+            subcarrier_spacing_hz: air.subcarrier_spacing_hz() as f32,
         }
     }
 

@@ -5,7 +5,7 @@ use std::io;
 use serde::Serialize;
 
 use super::Response;
-use crate::waveform::UnusableSlot;
+use crate::air::UnusableSlot;
 
 /// Samples that never reached the demodulator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -3,12 +3,12 @@
 mod address;
 mod correction;
 mod event;
-mod rng_rsp;
+mod message;
 mod settings;
 
 pub(crate) use address::{FeedUrl, GSMTAP_PORT, Transport};
 pub(crate) use correction::Responder;
 pub use correction::{Response, Status};
 pub(crate) use event::{Event, Gap, Notice, Sink, SkipReason, Skipped};
-pub(crate) use rng_rsp::RngRsp;
+pub(crate) use message::{Carriage, Message};
 pub(crate) use settings::ResponseSettings;

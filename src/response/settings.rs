@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::waveform::{RuleError, require_within};
+use crate::air::{RuleError, require_within};
 
 /// When a station counts as aligned.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]

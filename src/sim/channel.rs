@@ -6,8 +6,9 @@ use num_complex::Complex32;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{Random, Scenario, amplitude, gaussian, turn};
-use crate::waveform::Cell;
+use super::signals::{amplitude, gaussian, turn};
+use super::{Random, Scenario};
+use crate::air::Air;
 
 /// Tapped delay lines of ITU-R M.1225, as (delay in nanoseconds, mean power in decibels).
 const PEDESTRIAN_A: &[(f64, f64)] = &[(0.0, 0.0), (110.0, -9.7), (190.0, -19.2), (410.0, -22.8)];
@@ -40,7 +41,7 @@ pub(crate) struct FixedPath {
 
 /// One path, as drawn for one station, antenna and slot.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Path {
+pub(crate) struct Path {
     pub delay_samples: f64,
     pub gain: Complex32,
     pub doppler_cycles_per_sample: f64,
@@ -54,13 +55,13 @@ pub(super) struct Channel {
 }
 
 impl Channel {
-    pub fn new(cell: &Cell, scenario: &Scenario) -> Self {
-        let doppler_cycles_per_sample = scenario.doppler_hz / cell.sample_rate_hz();
+    pub fn new(air: &Air, scenario: &Scenario) -> Self {
+        let doppler_cycles_per_sample = scenario.doppler_hz / air.sample_rate_hz;
         let path = |delay_samples, gain| Path { delay_samples, gain, doppler_cycles_per_sample };
         let itu = |taps: &[(f64, f64)]| {
-            taps.iter().map(|&(ns, db)| path(ns * 1e-9 * cell.sample_rate_hz(), amplitude(db).into())).collect()
+            taps.iter().map(|&(ns, db)| path(ns * 1e-9 * air.sample_rate_hz, amplitude(db).into())).collect()
         };
-        let taps = cell.spec().channel_taps;
+        let taps = air.channel_taps;
         let fixed =
             |fixed: &FixedPath| path(fixed.delay_samples, turn(fixed.phase_deg / 360.0) * amplitude(fixed.gain_db));
         let mut mean_paths: Vec<Path> = match scenario.channel {

@@ -6,9 +6,9 @@ use num_complex::Complex32;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::transmitter::{add_at, shift_frequency};
-use super::{Random, Scenario, amplitude, gaussian, turn};
-use crate::waveform::Cell;
+use super::signals::{add_at, amplitude, gaussian, shift_frequency, turn};
+use super::{Random, Scenario};
+use crate::air::Air;
 
 /// Taps on each side of the band filter's centre.
 const FILTER_HALF_LENGTH: usize = 12;
@@ -28,11 +28,11 @@ pub(super) struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub fn new(cell: &Cell, scenario: &Scenario, antenna: usize) -> Self {
+    pub fn new(air: &Air, scenario: &Scenario, antenna: usize) -> Self {
         let level = |levels_db: &[f64]| amplitude(levels_db.get(antenna).copied().unwrap_or(0.0));
         Self {
-            sample_rate_hz: cell.sample_rate_hz(),
-            carrier_amplitude: amplitude(scenario.noise_dbfs) / (cell.fft_size() as f32).sqrt(),
+            sample_rate_hz: air.sample_rate_hz,
+            carrier_amplitude: amplitude(scenario.noise_dbfs) / (air.symbol_samples as f32).sqrt(),
             noise_amplitude: amplitude(scenario.noise_dbfs) * level(&scenario.antenna_noise_db),
             gain: level(&scenario.antenna_gains_db),
             filter: scenario.filter_width.map(low_pass).unwrap_or_default(),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Random;
 use super::channel::{ChannelModel, FixedPath};
-use crate::waveform::{Cell, MAX_ANTENNAS, RuleError, require, require_within};
+use crate::air::{Air, MAX_ANTENNAS, RuleError, require, require_within};
 
 const LEVELS_DB: std::ops::RangeInclusive<f64> = -200.0..=120.0;
 
@@ -142,26 +142,26 @@ impl Span {
 }
 
 impl Scenario {
-    pub fn check(&self, cell: &Cell) -> Result<(), RuleError> {
-        self.check_stations(cell)?;
-        self.check_front_end(cell)
+    pub fn check(&self, air: &Air) -> Result<(), RuleError> {
+        self.check_stations(air)?;
+        self.check_front_end(air)
     }
 
-    fn check_stations(&self, cell: &Cell) -> Result<(), RuleError> {
-        let delays = -(cell.block_samples() as f64)..=cell.block_samples() as f64;
+    fn check_stations(&self, air: &Air) -> Result<(), RuleError> {
+        let delays = -(air.block_samples() as f64)..=air.block_samples() as f64;
         require_within("sim.seed", self.seed, 0..=i64::MAX as u64)?;
         require_within("sim.load", self.load, 0.0..=1.0)?;
         require_within("sim.collision_rate", self.collision_rate, 0.0..=1.0)?;
-        require_within("sim.stations_per_subchannel", self.stations_per_subchannel.unwrap_or(0), 0..=cell.codes())?;
-        require_within("sim.active_subchannels", self.active_subchannels.unwrap_or(1), 1..=cell.subchannels())?;
+        require_within("sim.stations_per_subchannel", self.stations_per_subchannel.unwrap_or(0), 0..=air.codes.len())?;
+        require_within("sim.active_subchannels", self.active_subchannels.unwrap_or(1), 1..=air.subchannels)?;
         require_within("sim.max_cfo", self.max_cfo.unwrap_or(0.0), 0.0..=1.0)?;
-        require_within("sim.doppler_hz", self.doppler_hz, 0.0..=cell.subcarrier_spacing_hz())?;
+        require_within("sim.doppler_hz", self.doppler_hz, 0.0..=air.subcarrier_spacing_hz())?;
         require_within("sim.clock_offset_ppm", self.clock_offset_ppm, -200.0..=200.0)?;
         self.snr_db.check("sim.snr_db", LEVELS_DB)?;
         self.delay_samples.map_or(Ok(()), |span| span.check("sim.delay_samples", delays.clone()))?;
         for station in &self.stations {
-            require_within("sim.stations.subchannel", station.subchannel, 0..=cell.subchannels() - 1)?;
-            require_within("sim.stations.code", station.code, 1..=cell.codes())?;
+            require_within("sim.stations.subchannel", station.subchannel, 0..=air.subchannels - 1)?;
+            require_within("sim.stations.code", station.code, air.codes.start..=air.codes.end - 1)?;
             require_within("sim.stations.delay_samples", station.delay_samples, delays.clone())?;
             require_within("sim.stations.cfo", station.cfo, -8.0..=8.0)?;
             require_within("sim.stations.snr_db", station.snr_db, LEVELS_DB)?;
@@ -173,8 +173,8 @@ impl Scenario {
         })
     }
 
-    fn check_front_end(&self, cell: &Cell) -> Result<(), RuleError> {
-        let nyquist_hz = cell.sample_rate_hz() / 2.0;
+    fn check_front_end(&self, air: &Air) -> Result<(), RuleError> {
+        let nyquist_hz = air.sample_rate_hz / 2.0;
         require_within("sim.antennas", self.antennas, 1..=MAX_ANTENNAS)?;
         for (key, levels) in
             [("sim.antenna_gains_db", &self.antenna_gains_db), ("sim.antenna_noise_db", &self.antenna_noise_db)]
@@ -200,13 +200,13 @@ impl Scenario {
     }
 
     /// One slot's stations.
-    pub(super) fn draw_stations(&self, cell: &Cell, random: &mut Random) -> Vec<SentStationSpec> {
+    pub(super) fn draw_stations(&self, air: &Air, random: &mut Random) -> Vec<SentStationSpec> {
         if !self.stations.is_empty() {
             return self.stations.clone();
         }
         let mut stations = Vec::new();
-        for subchannel in 0..self.active_subchannels.unwrap_or(cell.subchannels()) {
-            let mut codes: Vec<usize> = (1..=cell.codes()).collect();
+        for subchannel in 0..self.active_subchannels.unwrap_or(air.subchannels) {
+            let mut codes: Vec<usize> = air.codes.clone().collect();
             match self.stations_per_subchannel {
                 Some(count) => {
                     codes.shuffle(random);
@@ -217,21 +217,21 @@ impl Scenario {
             }
             for code in codes {
                 for _ in 0..=usize::from(random.random_bool(self.collision_rate)) {
-                    stations.push(self.draw_station(cell, subchannel, code, random));
+                    stations.push(self.draw_station(air, subchannel, code, random));
                 }
             }
         }
         stations
     }
 
-    pub fn draw_station(&self, cell: &Cell, subchannel: usize, code: usize, random: &mut Random) -> SentStationSpec {
-        let [low, high] = self.delay_samples.map_or([0.0, cell.spec().max_delay_samples as f64], Span::ends);
+    pub fn draw_station(&self, air: &Air, subchannel: usize, code: usize, random: &mut Random) -> SentStationSpec {
+        let [low, high] = self.delay_samples.map_or([0.0, air.max_delay_samples], Span::ends);
         let delay_samples = if self.fractional_delays || low.ceil() > high.floor() {
             random.random_range(low..=high)
         } else {
             random.random_range(low.ceil() as i64..=high.floor() as i64) as f64
         };
-        let max_cfo = self.max_cfo.unwrap_or(cell.max_cfo() / 2.0);
+        let max_cfo = self.max_cfo.unwrap_or(air.max_cfo / 2.0);
         let cfo = random.random_range(-max_cfo..=max_cfo);
         SentStationSpec { subchannel, code, delay_samples, cfo, snr_db: self.snr_db.draw(random) }
     }

@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bound::cfo_variance_bound;
-use crate::detect::Detection;
-use crate::waveform::Cell;
+use super::Simulated;
+use crate::air::{Air, Detection};
 
 /// A station as it really was: one line of a `.truth.jsonl` file.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
@@ -38,12 +37,12 @@ pub(crate) struct Errors {
 }
 
 impl Errors {
-    fn add(&mut self, cell: &Cell, sent: &SentStation, found: &Detection) {
+    fn add(&mut self, air: &Air, sent: &SentStation, found: &Detection) {
         let delay = f64::from(found.delay_samples) - sent.delay_samples;
         self.stations += 1;
-        self.timing_errors += u64::from(cell.is_timing_error(delay));
+        self.timing_errors += u64::from(air.is_timing_error(delay));
         self.within_a_sample += u64::from(delay.abs() <= 1.0);
-        self.within_a_microsecond += u64::from(delay.abs() <= 1e-6 * cell.sample_rate_hz());
+        self.within_a_microsecond += u64::from(delay.abs() <= 1e-6 * air.sample_rate_hz);
         self.flagged += u64::from(found.collision);
         self.delay_squared += delay * delay;
         self.cfo_squared += (f64::from(found.cfo) - sent.cfo).powi(2);
@@ -101,18 +100,24 @@ pub(crate) struct Score {
 
 impl Score {
     /// Adds the first `subchannels` of one slot.
-    pub fn add_slot(&mut self, cell: &Cell, subchannels: usize, truth: &[SentStation], detections: &[Detection]) {
+    pub fn add_slot(
+        &mut self,
+        family: &dyn Simulated,
+        subchannels: usize,
+        truth: &[SentStation],
+        detections: &[Detection],
+    ) {
         self.slots += 1;
         for subchannel in 0..subchannels {
             let sent: Vec<_> = truth.iter().filter(|station| station.subchannel == subchannel).copied().collect();
             let found: Vec<_> = detections.iter().filter(|found| found.subchannel == subchannel).collect();
-            self.add_trial(cell, &sent, &found);
+            self.add_trial(family, &sent, &found);
         }
     }
 
-    fn add_trial(&mut self, cell: &Cell, sent: &[SentStation], found: &[&Detection]) {
+    fn add_trial(&mut self, family: &dyn Simulated, sent: &[SentStation], found: &[&Detection]) {
         let (faults_before, mut errors) = (self.missed + self.ghosts, Errors::default());
-        for code in 1..=cell.codes() {
+        for code in family.air().codes.clone() {
             let senders: Vec<_> = sent.iter().filter(|station| station.code == code).collect();
             self.sent += u64::from(!senders.is_empty());
             self.collisions += u64::from(senders.len() > 1);
@@ -120,7 +125,7 @@ impl Score {
                 ([], None) => {}
                 ([], Some(_)) => self.ghosts += 1,
                 (_, None) => self.missed += 1,
-                ([station], Some(found)) => errors.add(cell, station, found),
+                ([station], Some(found)) => errors.add(family.air(), station, found),
                 (_, Some(found)) => self.collisions_flagged += u64::from(found.collision),
             }
         }
@@ -130,7 +135,7 @@ impl Score {
             self.wrong_sets += 1;
         } else {
             self.in_right_sets.merge(&errors);
-            self.cfo_bound_sum += cfo_variance_bound(cell, sent);
+            self.cfo_bound_sum += family.cfo_variance_bound(sent);
         }
     }
 

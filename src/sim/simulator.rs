@@ -5,9 +5,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::channel::Channel;
 use super::front_end::FrontEnd;
-use super::transmitter::Transmitter;
-use super::{Random, Scenario, SentStation, SentStationSpec, amplitude, turn};
-use crate::waveform::Cell;
+use super::signals::{amplitude, turn};
+use super::{Random, Scenario, SentStation, SentStationSpec, Simulated, SlotPlace, Transmit};
+use crate::air::Air;
 
 /// The samples from the end of one ranging slot to the end of the next, and who sent in that slot.
 #[derive(Clone, Debug, Default)]
@@ -35,11 +35,11 @@ impl Frame {
 /// Makes the cell that a configuration's `[sim]` section describes. The same seed gives the same samples.
 #[derive(Clone)]
 pub struct Simulator {
-    cell: Cell,
+    air: Air,
     scenario: Scenario,
     random: Random,
     channel: Channel,
-    transmitter: Transmitter,
+    transmitter: Box<dyn Transmit>,
     front_ends: Vec<FrontEnd>,
     next_slot: u64,
     /// For each antenna, what late stations sent past the end of the last frame.
@@ -48,17 +48,18 @@ pub struct Simulator {
 }
 
 impl Simulator {
-    pub(crate) fn of(cell: &Cell, scenario: &Scenario) -> Self {
-        let channel = Channel::new(cell, scenario);
-        let tail = vec![Complex32::ZERO; cell.block_samples() + channel.length_samples() as usize + 2];
+    pub(crate) fn of(family: &dyn Simulated, scenario: &Scenario) -> Self {
+        let air = family.air();
+        let channel = Channel::new(air, scenario);
+        let tail = vec![Complex32::ZERO; air.block_samples() + channel.length_samples() as usize + 2];
         Self {
-            cell: cell.clone(),
+            air: air.clone(),
             scenario: scenario.clone(),
             random: Random::seed_from_u64(scenario.seed),
             channel,
-            transmitter: Transmitter::new(cell, scenario.clock_offset_ppm),
-            front_ends: (0..scenario.antennas).map(|antenna| FrontEnd::new(cell, scenario, antenna)).collect(),
-            next_slot: 0,
+            transmitter: family.transmitter(scenario),
+            front_ends: (0..scenario.antennas).map(|antenna| FrontEnd::new(air, scenario, antenna)).collect(),
+            next_slot: air.grid.slots_begun(0),
             tails: vec![tail; scenario.antennas],
             frame: Frame { antennas: vec![Vec::new(); scenario.antennas], ..Frame::default() },
         }
@@ -66,15 +67,16 @@ impl Simulator {
 
     /// The next frame, with stations as the configuration has them.
     pub fn next_frame(&mut self) -> &Frame {
-        let stations = self.scenario.draw_stations(&self.cell, &mut self.random);
+        let stations = self.scenario.draw_stations(&self.air, &mut self.random);
         self.next_frame_with(&stations)
     }
 
     /// The next frame, with these stations.
     pub(crate) fn next_frame_with(&mut self, stations: &[SentStationSpec]) -> &Frame {
         let start = self.frame.start + self.frame.antennas[0].len() as u64;
-        let slot_start = (self.cell.grid().slot_start(self.next_slot) - start) as usize;
-        let length = slot_start + self.cell.slot_samples();
+        let indices = self.air.grid.slot(self.next_slot);
+        let length = (indices.end - start) as usize;
+        let slot = SlotPlace { number: self.next_slot, samples: (indices.start - start) as usize..length };
         self.frame.start = start;
         for (samples, tail) in self.frame.antennas.iter_mut().zip(&self.tails) {
             samples.clone_from(tail);
@@ -82,12 +84,12 @@ impl Simulator {
         }
         self.frame.truth.clear();
         for station in stations {
-            self.add_station(station, slot_start);
+            self.add_station(station, &slot);
         }
         if let Some(snr_db) = self.scenario.data_snr_db {
             let level = amplitude(self.scenario.noise_dbfs + snr_db);
             let gains: Vec<_> = self.tails.iter().map(|_| turn(self.random.random()) * level).collect();
-            self.transmitter.add_data_users(&gains, slot_start, &mut self.frame.antennas, &mut self.random);
+            self.transmitter.add_data_users(&gains, &slot, &mut self.frame.antennas, &mut self.random);
         }
         for ((samples, tail), front_end) in
             self.frame.antennas.iter_mut().zip(&mut self.tails).zip(&mut self.front_ends)
@@ -105,17 +107,17 @@ impl Simulator {
         &self.frame
     }
 
-    fn add_station(&mut self, station: &SentStationSpec, slot_start: usize) {
+    fn add_station(&mut self, station: &SentStationSpec, slot: &SlotPlace) {
         let mut power = 0.0;
         for samples in &mut self.frame.antennas {
             let mut paths = self.channel.draw(&mut self.random);
             for path in &mut paths {
                 path.gain *= amplitude(self.scenario.noise_dbfs + station.snr_db);
             }
-            power += self.transmitter.add_station(station, &paths, slot_start, samples);
+            power += self.transmitter.add_station(station, &paths, slot, samples);
         }
         let SentStationSpec { subchannel, code, delay_samples, cfo, .. } = *station;
         let snr_db = 10.0 * (power / self.scenario.antennas as f64).log10() - self.scenario.noise_dbfs;
-        self.frame.truth.push(SentStation { slot: self.next_slot, subchannel, code, delay_samples, cfo, snr_db });
+        self.frame.truth.push(SentStation { slot: slot.number, subchannel, code, delay_samples, cfo, snr_db });
     }
 }

@@ -106,7 +106,7 @@ impl Crowd {
             self.members.push(Member {
                 number: self.score.switched_on,
                 procedure: self.fresh.clone().seeded(self.random.random()),
-                uncorrected: listed.next().unwrap_or_else(|| scenario.draw_station(cell, 0, 1, &mut self.random)),
+                uncorrected: listed.next().unwrap_or_else(|| scenario.draw_station(cell.air(), 0, 1, &mut self.random)),
                 first_slot: self.next_slot,
                 is_aligned: false,
                 is_misled: false,

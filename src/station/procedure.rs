@@ -14,8 +14,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::settings::MIN_POWER_DBFS;
 use super::{Correction, Failure, StationCounts, StationSettings, StationState, Verdict};
+use crate::ranging::waveform::{Cell, Modulator};
 use crate::response::{Response, Status};
-use crate::waveform::{Cell, Modulator};
 
 /// Past bursts kept, to tell stale and duplicate responses from those for others.
 const REMEMBERED_BURSTS: usize = 16;

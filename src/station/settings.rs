@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::waveform::{Cell, RuleError, require_within};
+use crate::air::{RuleError, require_within};
+use crate::ranging::waveform::Cell;
 
 /// Below this a converter has no bits left for the burst.
 pub(super) const MIN_POWER_DBFS: f64 = -90.0;

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::procedure::Procedure;
 use super::{Correction, StationCounts, StationState, Verdict};
-use crate::waveform::{BeaconLock, BeaconTracker, BurstModulator, BurstShape};
+use crate::ranging::waveform::{BeaconLock, BeaconTracker, BurstModulator, BurstShape};
 use crate::{Cell, Config, Response};
 
 /// Beacons heard before the first burst, so that the clock's rate is known well enough to look ahead.

@@ -3,7 +3,7 @@ use proptest::prelude::*;
 
 use super::procedure::{Attempt, Procedure};
 use super::*;
-use crate::waveform::{Link, noise};
+use crate::ranging::waveform::{Link, noise};
 use crate::{Beacon, Config, Detection, Receiver, Response, Status};
 
 fn procedure(settings: &[&str]) -> Procedure {

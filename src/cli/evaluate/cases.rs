@@ -64,11 +64,11 @@ pub(super) fn scenario(args: &Args) -> anyhow::Result<()> {
         report.simulate("scenario", &config);
         return report.finish();
     };
-    let slots = (capture.len() / config.cell().slot_samples()) as u64;
+    let slots = (capture.len() / config.air().grid.slot_samples()) as u64;
     let empty = args.config_with(None, "sim.load=0 sim.stations=[]")?;
     let empty = crate::sim::Scenario { stations_per_subchannel: None, active_subchannels: None, ..empty.sim };
     for (name, scenario, trials) in [
-        ("the capture alone", &empty, slots * config.cell().subchannels() as u64),
+        ("the capture alone", &empty, slots * config.air().subchannels as u64),
         ("stations over the capture", &config.sim, args.trials),
     ] {
         report.simulate_over(name, &config, scenario, &capture, trials).ok_or_else(|| {

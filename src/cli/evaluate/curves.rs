@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::chart::{Curve, Panel, draw};
 use super::{Args, figure, write_csv};
 use crate::Config;
+use crate::air::{DetectorKind, DetectorSettings, TimingKind};
 use crate::cli::progress;
-use crate::detect::{DetectorKind, DetectorSettings, TimingKind};
 use crate::sim::{Scenario, Span, Trials};
 
 const SNRS_DB: [f64; 7] = [0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 18.0];
@@ -56,7 +56,7 @@ pub(super) fn run(config: &Config, args: &Args) -> anyhow::Result<()> {
                 ..config.sim.clone()
             };
             let scores =
-                Trials { cell, detectors: &detectors, count: args.trials, progress: &|trials| bar.inc(trials) }
+                Trials { family: cell, detectors: &detectors, count: args.trials, progress: &|trials| bar.inc(trials) }
                     .run(&scenario);
             rows.extend(kinds.iter().zip(scores.as_chunks().0).map(|(kind, [rc, ls])| Row {
                 detector: kind.name(),

@@ -71,7 +71,7 @@ impl<'a> Report<'a> {
     ) -> Option<()> {
         let detectors = self.args.detectors(config);
         let scores = run(Trials {
-            cell: config.cell(),
+            family: config.family(),
             detectors: &detectors,
             count,
             progress: &|trials| self.bar.inc(trials),

@@ -6,8 +6,8 @@ use super::input::InputArgs;
 use crate::Config;
 use crate::config::{Layers, PROFILES};
 use crate::iq::Levels;
-use crate::pipeline::survey::{Excerpt, Finding, find_beacon, find_slots, is_on_grid, stations_at};
-use crate::pipeline::{Chunk, Extent, Flow};
+use crate::pipeline::{Chunk, Excerpt, Extent, Flow};
+use crate::ranging::survey::{Finding, find_beacon, find_slots, is_on_grid, stations_at};
 
 /// Few, so that a replay of a quiet cell does not wait for its hints.
 const SEARCHED_FRAMES: u64 = 16;
@@ -42,7 +42,7 @@ pub(super) fn confirms_grid(path: &Path, input: &InputArgs, config: &Config) -> 
 }
 
 fn excerpt(path: &Path, input: &InputArgs, config: &Config, frames: u64) -> Option<Excerpt> {
-    Excerpt::of(input.reopen(path, config).ok()?.into_source(Extent::Everything).ok()?, config.cell(), frames).ok()
+    Excerpt::of(input.reopen(path, config).ok()?.into_source(Extent::Everything).ok()?, config.air(), frames).ok()
 }
 
 /// The levels at the start of a file. The file has been read once, so it opens.

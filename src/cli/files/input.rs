@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::Config;
+use crate::air::Air;
 use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::values::{self, Offset};
@@ -14,7 +16,6 @@ use crate::iq::{ReadOptions, Recording, SampleFormat};
 use crate::pipeline::sources::resampled::{is_cell_rate, resample};
 use crate::pipeline::sources::shifted::Shifted;
 use crate::pipeline::{Extent, Source};
-use crate::{Cell, Config};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Reading a recording")]
@@ -104,7 +105,7 @@ impl InputArgs {
 
     fn settle(&self, mut recording: Recording, config: Config) -> anyhow::Result<Opened> {
         let (name, description) = (recording.name.clone(), &recording.description);
-        let rate_hz = description.sample_rate_hz.unwrap_or(config.cell().sample_rate_hz());
+        let rate_hz = description.sample_rate_hz.unwrap_or(config.air().sample_rate_hz);
         if description.sample_rate_hz.is_none() {
             tracing::warn!("{name} states no sample rate; assuming the cell's {} Msps (--sample-rate)", rate_hz / 1e6);
         } else if description.rate_is_from_name {
@@ -122,7 +123,7 @@ impl InputArgs {
                 return Err(UsageError(format!("--start is past the end of {name}, which has {length} samples")).into());
             }
             let frames =
-                origin as f64 / rate_hz * config.cell().sample_rate_hz() / config.cell().frame_samples() as f64;
+                origin as f64 / rate_hz * config.air().sample_rate_hz / config.air().grid.frame_samples() as f64;
             keeps_grid = (frames - frames.round()).abs() < 1e-9;
             recording.start_at(origin);
         } else if first_index > 0 {
@@ -138,7 +139,7 @@ impl InputArgs {
 impl Opened {
     /// An index of the recording's stream, at the cell's rate.
     pub fn at_cell_rate(&self, index: u64) -> u64 {
-        (index as f64 * self.config.cell().sample_rate_hz() / self.rate_hz).round() as u64
+        (index as f64 * self.config.air().sample_rate_hz / self.rate_hz).round() as u64
     }
 
     /// At the cell's rate, gaps included; unknown for a pipe.
@@ -147,7 +148,7 @@ impl Opened {
     }
 
     pub fn is_resampled(&self) -> bool {
-        !is_cell_rate(self.rate_hz, self.config.cell())
+        !is_cell_rate(self.rate_hz, self.config.air())
     }
 
     /// Refuses to write `outputs` over the recording itself.
@@ -163,7 +164,7 @@ impl Opened {
     /// Outside `extent` its samples may have any value.
     pub fn into_source(self, extent: Extent) -> anyhow::Result<Box<dyn Source>> {
         let name = self.recording.name.clone();
-        condition(Box::new(self.recording), &name, self.rate_hz, self.shift_hz, self.config.cell(), extent)
+        condition(Box::new(self.recording), &name, self.rate_hz, self.shift_hz, self.config.air(), extent)
     }
 }
 
@@ -173,11 +174,11 @@ pub(super) fn condition(
     name: &str,
     rate_hz: f64,
     shift_hz: f64,
-    cell: &Cell,
+    air: &Air,
     extent: Extent,
 ) -> anyhow::Result<Box<dyn Source>> {
     let source = if shift_hz == 0.0 { source } else { Box::new(Shifted::new(source, shift_hz / rate_hz)) };
-    resample(extent, source, rate_hz, cell).map_err(|cause| {
+    resample(extent, source, rate_hz, air).map_err(|cause| {
         UsageError(format!("{name}: {cause}; choose its cell with --config, or correct the rate with --sample-rate"))
             .into()
     })

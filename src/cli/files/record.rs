@@ -42,8 +42,8 @@ impl RecordArgs {
         let description =
             Description { config: Some(config.to_stored()), is_slots_only: self.slots_only, ..description };
         let path = sibling(out, ".sigmf-meta");
-        let recorder = Recorder::start(out, config.cell(), stream, description).with_context(|| unwritable(&path))?;
-        Ok(Session { recorder, path, sample_rate_hz: config.cell().sample_rate_hz() })
+        let recorder = Recorder::start(out, config.air(), stream, description).with_context(|| unwritable(&path))?;
+        Ok(Session { recorder, path, sample_rate_hz: config.air().sample_rate_hz })
     }
 }
 

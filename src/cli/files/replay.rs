@@ -14,8 +14,9 @@ use crate::cli::progress::StreamProgress;
 use crate::cli::receive::{ReceiveArgs, Reception};
 use crate::cli::{UsageError, say};
 use crate::iq::Description;
-use crate::pipeline::sources::{aligned::BeaconAligned, paced::Paced};
+use crate::pipeline::sources::paced::Paced;
 use crate::pipeline::{Counters, Extent, Source, Threading};
+use crate::ranging::aligned::BeaconAligned;
 
 /// Receive from a recording or a pipe
 #[derive(Debug, clap::Args)]
@@ -53,7 +54,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let opened = args.input.open(&args.file, &args.config)?;
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
-    let (rate_hz, can_reopen) = (config.cell().sample_rate_hz(), opened.recording.can_reopen());
+    let (rate_hz, can_reopen) = (config.air().sample_rate_hz, opened.recording.can_reopen());
     let knows_grid = description.config.is_some() && opened.keeps_grid && args.config.profiles.is_empty();
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.length_samples();
@@ -64,7 +65,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         tracing::info!("resampling from {} to the cell's {} Msps", opened.rate_hz / 1e6, rate_hz / 1e6);
     }
     let needs_only_slots = !args.beacon && (args.record.is_none() || args.recording_args.slots_only);
-    let mut source = opened.into_source(Extent::of(config.cell(), needs_only_slots))?;
+    let mut source = opened.into_source(Extent::of(config.air(), needs_only_slots))?;
     if args.beacon {
         source = Box::new(BeaconAligned::new(source, config.cell()));
     }
@@ -108,7 +109,7 @@ impl Args {
     /// state its frame grid seems to have another: slots cut in the wrong place can give stations too.
     fn suggest_causes(&self, config: &Config, counters: &Counters, can_reopen: bool, knows_grid: bool) {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
-        let false_alarms = config.detector.false_alarm_rate * (slots * config.cell().subchannels() as u64) as f64;
+        let false_alarms = config.detector.false_alarm_rate * (slots * config.air().subchannels as u64) as f64;
         let is_searchable = can_reopen && !self.beacon;
         if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
             && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
@@ -120,7 +121,7 @@ impl Args {
         let found = is_searchable.then(|| hints::from_file(&self.file, &self.input, config).ok()).flatten();
         let mut hints = found.unwrap_or_default();
         if hints.is_empty() && responses == 0 {
-            let needed = config.cell().grid().slot_start(0) + config.cell().slot_samples() as u64;
+            let needed = config.air().grid.slot(0).end;
             hints.push(match counters.samples.get() {
                 samples if slots == 0 && samples < needed => {
                     format!("the first slot needs {needed} samples, and there were {samples}")

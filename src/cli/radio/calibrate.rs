@@ -35,7 +35,7 @@ impl Calibration {
             upper - lower <= MAX_SPREAD_SAMPLES,
             "the delays spread from {lower:.1} to {upper:.1} samples; calibration needs one still station, and no others"
         );
-        let expected_samples = self.distance_m / config.cell().distance_m(1.0);
+        let expected_samples = self.distance_m / config.air().distance_m(1.0);
         let fixed_samples = config.radio.fixed_delay_samples + f64::from(median) - expected_samples;
         say(format_args!(
             "delay      {median:.2} samples (quartiles {lower:.2} and {upper:.2}, of {count}); \

@@ -21,7 +21,7 @@ pub(super) fn open(
     duration_s: Option<f64>,
     stop: &Stop,
 ) -> anyhow::Result<Option<Radio>> {
-    let (settings, cell) = (&config.radio, config.cell());
+    let (settings, air) = (&config.radio, config.air());
     if settings.device.is_none() {
         let advice = "name the radio, as in --device driver=uhd or --config usrp-b2xx; `rangerx devices` lists them";
         return Err(UsageError(advice.to_owned()).into());
@@ -29,12 +29,11 @@ pub(super) fn open(
     if transmits && settings.frequency_hz.is_none() {
         return Err(UsageError("to transmit, give the carrier with --frequency".to_owned()).into());
     }
-    settings.sample_rate_hz.map_or(Ok(()), |hz| check_rate(hz, cell)).map_err(|error| UsageError(error.to_string()))?;
+    settings.sample_rate_hz.map_or(Ok(()), |hz| check_rate(hz, air)).map_err(|error| UsageError(error.to_string()))?;
     let order = Order {
         settings: settings.clone(),
-        cell_rate_hz: cell.sample_rate_hz(),
-        frame_samples: cell.frame_samples(),
-        slot: cell.grid().slot_start(0)..cell.grid().slot_start(0) + cell.slot_samples() as u64,
+        cell_rate_hz: air.sample_rate_hz,
+        grid: air.grid.clone(),
         wants_only_slots: !whole_frames,
         transmits,
         resume: None,
@@ -45,8 +44,8 @@ pub(super) fn open(
     }
     let rate_hz = radio.opened.sample_rate_hz;
     radio.limit_samples = duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).ceil() as u64);
-    if settings.sample_rate_hz.is_none() && !is_cell_rate(rate_hz, cell) {
-        let (cell_msps, radio_msps) = (cell.sample_rate_hz() / 1e6, rate_hz.round() / 1e6);
+    if settings.sample_rate_hz.is_none() && !is_cell_rate(rate_hz, air) {
+        let (cell_msps, radio_msps) = (air.sample_rate_hz / 1e6, rate_hz.round() / 1e6);
         tracing::warn!("the radio cannot run at the cell's {cell_msps} Msps; resampling from {radio_msps} Msps");
     }
     Ok(Some(radio))
@@ -55,6 +54,6 @@ pub(super) fn open(
 /// The radio's samples at the cell's rate; with `is_slots_only`, those between the slots have any value.
 pub(super) fn at_cell_rate(radio: Radio, config: &Config, is_slots_only: bool) -> anyhow::Result<Box<dyn Source>> {
     let rate_hz = radio.opened.sample_rate_hz;
-    let extent = Extent::of(config.cell(), is_slots_only);
-    Ok(resample(extent, Box::new(radio), rate_hz, config.cell()).map_err(|error| UsageError(error.to_string()))?)
+    let extent = Extent::of(config.air(), is_slots_only);
+    Ok(resample(extent, Box::new(radio), rate_hz, config.air()).map_err(|error| UsageError(error.to_string()))?)
 }

@@ -11,13 +11,13 @@ const MAX_SINGLE_THREAD_RATE_HZ: f64 = 5e6;
 
 /// One, if the work is light and nothing needs the radio to be read while an output stalls.
 pub(super) fn choose(config: &Config, radio: &Opened, is_recording: bool) -> Threading {
-    let cell = config.cell();
-    let handled_share = if is_recording { 1.0 } else { cell.slot_samples() as f64 / cell.frame_samples() as f64 };
-    let handled_hz = handled_share * cell.sample_rate_hz() * radio.layout.channels as f64;
+    let air = config.air();
+    let handled_share = if is_recording { 1.0 } else { air.grid.time_share() };
+    let handled_hz = handled_share * air.sample_rate_hz * radio.layout.channels as f64;
     let reasons = [
         (config.radio.thread_per_stage, "radio.thread_per_stage is set"),
         (config.radio.beacon, "the beacon must not wait for an output"),
-        (!is_cell_rate(radio.sample_rate_hz, cell), "the radio is resampled"),
+        (!is_cell_rate(radio.sample_rate_hz, air), "the radio is resampled"),
         (handled_hz > MAX_SINGLE_THREAD_RATE_HZ, "there are too many samples for one"),
         (!radio.layout.holds_backlog, "the rate is too high, or the frame too short, for one"),
     ];

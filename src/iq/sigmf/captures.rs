@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::metadata::lenient;
+use super::lenient::lenient;
 use crate::iq::contents::Run;
 use crate::iq::error::{Fault, refuse};
 

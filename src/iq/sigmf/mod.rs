@@ -1,6 +1,7 @@
 //! SigMF: JSON metadata beside a file of samples.
 
 mod captures;
+mod lenient;
 mod metadata;
 mod pair;
 mod writer;

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
+use crate::air::FrameGrid;
 use crate::iq::SigmfWriter;
 use crate::response::{Response, Status};
-use crate::waveform::Cell;
 
 #[derive(Serialize)]
 struct Annotation {
@@ -33,11 +33,15 @@ struct Measured {
 }
 
 /// One for each response whose whole slot is in the recording.
-pub(super) fn of(responses: &[Response], cell: &Cell, writer: &SigmfWriter) -> impl Iterator<Item = impl Serialize> {
-    let sample_count = cell.slot_samples() as u64;
+pub(super) fn of(
+    responses: &[Response],
+    grid: &FrameGrid,
+    writer: &SigmfWriter,
+) -> impl Iterator<Item = impl Serialize> {
     responses.iter().filter_map(move |response| {
         let Response { slot, subchannel, code, delay_samples, cfo_hz, snr_db, power_dbfs, status, collision, .. } =
             *response;
+        let sample_count = grid.slot(slot).end - response.sample;
         Some(Annotation {
             sample_start: writer.locate(response.sample..response.sample + sample_count)?,
             sample_count,

@@ -17,16 +17,16 @@ use anyhow::anyhow;
 
 use super::counters::Counter;
 use super::{Extent, Pace, StreamInfo, Tap};
+use crate::air::{Air, FrameGrid};
 use crate::iq::{Description, SigmfWriter};
 use crate::response::{Event, Response, Sink};
-use crate::waveform::Cell;
 use queue::Feeder;
 
 /// Responses past this many are not annotated. They take 16 MB here, and 55 MB in the metadata.
 const MAX_ANNOTATIONS: usize = 200_000;
 
 pub(crate) struct Recorder {
-    cell: Cell,
+    grid: FrameGrid,
     feeder: Option<Feeder>,
     writing: JoinHandle<(SigmfWriter, io::Result<()>)>,
     dropped_samples: Arc<Counter>,
@@ -49,19 +49,26 @@ pub(crate) struct Recorded {
 impl Recorder {
     /// Starts a recording at `path`, in place of any that is there. Unless `description` has the stream's time, a
     /// live stream gets it from the clock.
-    pub fn start(path: &Path, cell: &Cell, stream: &StreamInfo, description: Description) -> io::Result<Self> {
-        let kept = Extent::of(cell, description.is_slots_only);
+    pub fn start(path: &Path, air: &Air, stream: &StreamInfo, description: Description) -> io::Result<Self> {
+        let kept = Extent::of(air, description.is_slots_only);
         let reads_clock = description.started_at.is_none() && stream.pace == Pace::Live;
-        let description = Description { sample_rate_hz: Some(cell.sample_rate_hz()), ..description };
+        let description = Description { sample_rate_hz: Some(air.sample_rate_hz), ..description };
         let mut writer = SigmfWriter::create(path, stream.buffer.encoding(), description)?;
-        let (feeder, drain) = queue::new(stream, cell.sample_rate_hz(), kept);
+        let (feeder, drain) = queue::new(stream, air.sample_rate_hz, kept);
         let dropped_samples = Arc::clone(&feeder.dropped_samples);
         let writing = Builder::new().name("recorder".to_owned()).spawn(move || {
             let outcome = drain.run(&mut writer, reads_clock);
             (writer, outcome)
         })?;
         let responses = Vec::with_capacity(MAX_ANNOTATIONS);
-        Ok(Self { cell: cell.clone(), feeder: Some(feeder), writing, dropped_samples, responses, heard_responses: 0 })
+        Ok(Self {
+            grid: air.grid.clone(),
+            feeder: Some(feeder),
+            writing,
+            dropped_samples,
+            responses,
+            heard_responses: 0,
+        })
     }
 
     /// What feeds it samples. Once the writing has failed, the tap stops the pipeline.
@@ -76,7 +83,7 @@ impl Recorder {
     pub fn finish(mut self) -> anyhow::Result<Recorded> {
         self.feeder = None;
         let (writer, outcome) = self.writing.join().map_err(|_| anyhow!("the recorder thread panicked"))?;
-        let annotated = writer.annotate(annotations::of(&self.responses, &self.cell, &writer));
+        let annotated = writer.annotate(annotations::of(&self.responses, &self.grid, &writer));
         Ok(Recorded {
             samples: writer.samples(),
             dropped_samples: self.dropped_samples.get(),

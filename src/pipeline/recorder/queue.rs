@@ -102,7 +102,7 @@ impl Tap for Feeder {
             self.note_loss(self.position..chunk.start);
         }
         self.position = chunk.end();
-        self.extent.parts(chunk.start..chunk.end()).for_each(|part| self.queue(chunk, part));
+        self.extent.clone().parts(chunk.start..chunk.end()).for_each(|part| self.queue(chunk, part));
         Ok(())
     }
 }

@@ -50,7 +50,7 @@ proptest! {
         let config = Config::for_test(&["waveform.frame_samples=7000", "waveform.slot_offset_samples=333"]);
         let folder = tempfile::tempdir().unwrap();
         let (path, description) = (folder.path().join("out"), Description { is_slots_only, ..Description::default() });
-        let mut recorder = Recorder::start(&path, config.cell(), &stream(Pace::Patient), description).unwrap();
+        let mut recorder = Recorder::start(&path, config.air(), &stream(Pace::Patient), description).unwrap();
         let (mut tap, mut start, mut expected) = (recorder.tap(), 0, Vec::new());
         for (lost, length, is_timed) in pieces.into_iter().chain([(0, 7000, true)]) {
             let indices = start + lost..start + lost + length;

@@ -1,6 +1,5 @@
 //! The sources, a file each.
 
-pub(crate) mod aligned;
 pub(crate) mod paced;
 #[cfg(feature = "soapy")]
 pub(crate) mod radio;

@@ -40,7 +40,7 @@ impl Source for Shifted {
 }
 
 /// Moves interleaved samples, of which the first has index `start`, up by `cycles_per_sample`.
-pub(super) fn shift(values: &mut [Complex32], channels: usize, start: u64, cycles_per_sample: f64) {
+pub(crate) fn shift(values: &mut [Complex32], channels: usize, start: u64, cycles_per_sample: f64) {
     let phasor = |index: u64| Complex32::cis((TAU * (cycles_per_sample * index as f64).fract()) as f32);
     let steps: [Complex32; BLOCK_SAMPLES] = std::array::from_fn(|step| phasor(step as u64));
     for (block, index) in values.chunks_mut(BLOCK_SAMPLES * channels).zip((start..).step_by(BLOCK_SAMPLES)) {

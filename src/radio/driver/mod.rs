@@ -2,6 +2,7 @@
 
 mod clocks;
 mod continuity;
+mod family;
 mod level;
 mod open;
 mod outlet;
@@ -18,15 +19,15 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::thread::{self, Builder};
 use std::time::Duration;
 
 use crossbeam_channel::bounded;
 
 use self::open::Session;
-use self::receive::Reader;
+use self::receive::{Ending, Reader};
 pub(crate) use self::scheduling::{ask_for_priority_under_reader, ask_for_realtime_priority};
 use self::transmit::{Burst, Queue};
 use super::link::{HEARTBEAT, Header, Order, RadioError, Report, send_json};
@@ -34,9 +35,6 @@ use super::link::{HEARTBEAT, Header, Order, RadioError, Report, send_json};
 /// How long the driver gets to close the radio once the receiver has gone.
 const ORPHAN_GRACE: Duration = Duration::from_secs(1);
 const QUEUED_BURSTS: usize = 1024;
-
-/// Why the threads are to stop: the receiver has hung up, or one of them has failed.
-type Ending = OnceLock<Result<(), RadioError>>;
 
 /// Runs the process that [`DriverProcess`](super::process::DriverProcess) starts.
 pub(crate) fn serve() -> io::Result<()> {

@@ -3,19 +3,12 @@
 use soapysdr::Direction::{Rx, Tx};
 use soapysdr::{Args, Device, Format};
 
+use super::family::Family;
 use super::stream::Stream;
 use super::{clocks, rates, tuning};
 use crate::radio::catalogue::{explain_absence, millions};
 use crate::radio::link::{Order, RadioError};
 use crate::radio::{FrameReference, RadioSettings};
-
-/// The drivers whose habits are known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Family {
-    Uhd,
-    Lime,
-    Other,
-}
 
 pub(super) struct Session {
     pub receive: Stream,

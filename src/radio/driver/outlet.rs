@@ -35,16 +35,16 @@ pub(super) struct Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
-    /// Blocks that split a frame evenly, with room for the read that crosses the end.
+    /// Blocks that split the time from slot to slot evenly, with room for the read that crosses the end.
     pub fn layout(
-        frames: Frames,
+        frames: &Frames,
         rate_hz: f64,
         mtu_samples: usize,
         channels: usize,
         full_scale: Option<f32>,
     ) -> Layout {
-        let pieces = (frames.frame_samples / MAX_BLOCK_SAMPLES.min(MAX_BLOCK_S * rate_hz)).ceil();
-        let piece_samples = frames.frame_samples / pieces;
+        let pieces = (frames.slot_interval_samples() / MAX_BLOCK_SAMPLES.min(MAX_BLOCK_S * rate_hz)).ceil();
+        let piece_samples = frames.slot_interval_samples() / pieces;
         let block_samples = piece_samples as usize + 2 * mtu_samples;
         let layout = Layout { channels, block_samples, blocks: 0, holds_backlog: false, full_scale };
         let wanted = (RING_S * rate_hz / piece_samples) as usize;

@@ -2,26 +2,30 @@
 
 use std::fs::File;
 use std::os::unix::net::UnixStream;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
 use super::continuity::{Continuity, Place, Read, WrongRate};
+use super::family::Family;
 use super::level::Level;
-use super::open::{Family, Session};
+use super::open::Session;
 use super::outlet::Outlet;
 use super::read_size::samples_to_ask;
+use super::scheduling;
 use super::stream::StreamError;
 use super::timeline::{Frames, Timeline, fixed_delay_samples};
 use super::transmit::Anchor;
-use super::{Ending, scheduling};
 use crate::radio::blocks::Mapping;
 use crate::radio::catalogue::millions;
 use crate::radio::core_sharing::current_thread;
 use crate::radio::link::{HEARTBEAT, Moment, NoticeKind, Opened, Order, RadioError, Report};
+
+/// Why the threads are to stop: the receiver has hung up, or one of them has failed.
+pub(super) type Ending = OnceLock<Result<(), RadioError>>;
 
 /// How far ahead a timed start is set; the second try allows a busy host longer.
 const START_LEADS_S: [f64; 2] = [0.2, 0.8];
@@ -63,7 +67,7 @@ impl<'a> Reader<'a> {
     ) -> Result<Self, RadioError> {
         let (settings, rate_hz, mtu_samples) = (&order.settings, session.sample_rate_hz, session.receive.mtu_samples);
         let frames = Frames::new(order, rate_hz);
-        let layout = Outlet::layout(frames, rate_hz, mtu_samples, settings.channels.len(), session.full_scale);
+        let layout = Outlet::layout(&frames, rate_hz, mtu_samples, settings.channels.len(), session.full_scale);
         Ok(Self {
             session,
             order,
@@ -115,7 +119,7 @@ impl<'a> Reader<'a> {
         let (session, order) = (self.session, self.order);
         let is_timed = session.pps_edge_ns.is_some() || (session.family == Family::Uhd && self.levels.len() > 1);
         let soon_ns = is_timed.then(|| session.device.get_hardware_time(None)).transpose()?;
-        let frame_ns = order.frame_samples as f64 / order.cell_rate_hz * 1e9;
+        let frame_ns = order.grid.frame_samples() as f64 / order.cell_rate_hz * 1e9;
         let start_ns = soon_ns.map(|now_ns| now_ns + (lead_s * 1e9) as i64).map(|soon_ns| {
             let on_a_frame =
                 |edge_ns| edge_ns + (((soon_ns - edge_ns) as f64 / frame_ns).ceil() * frame_ns).round() as i64;
@@ -163,9 +167,9 @@ impl<'a> Reader<'a> {
     /// A whole MTU, except from a local Lime: SoapyRemote stamps the fragments of a shorter read with a stale time,
     /// and other drivers may too.
     fn next_read_samples(&self) -> usize {
-        let (session, frames, mtu_samples) = (self.session, self.outlet.frames, self.session.receive.mtu_samples);
+        let (session, frames, mtu_samples) = (self.session, &self.outlet.frames, self.session.receive.mtu_samples);
         let stamps_short_reads = session.family == Family::Lime && !session.is_remote;
-        if !stamps_short_reads || self.placed_end == 0 || frames.frame_samples < mtu_samples as f64 {
+        if !stamps_short_reads || self.placed_end == 0 || frames.slot_interval_samples() < mtu_samples as f64 {
             return mtu_samples;
         }
         let slot_end = frames.next_slot_end(self.placed_end);

@@ -1,50 +1,55 @@
 //! Ties the radio's samples to the frame grid, and says when that tie is lost. Indices are at the radio's rate.
 
 use super::continuity::Place;
+use crate::air::FrameGrid;
 use crate::radio::OnLostTiming;
 use crate::radio::link::{Moment, NoticeKind, Order, RadioError};
 
 /// How long stations get to follow the beacon to a new grid, before their delays are published.
 const SETTLING_S: f64 = 0.5;
 
-/// Where frames and slots lie. With resampling, neither need fall on a whole sample.
-#[derive(Clone, Copy, Debug)]
+/// The frame grid at the radio's rate. With resampling, neither frames nor slots need fall on a whole sample.
+#[derive(Clone, Debug)]
 pub(super) struct Frames {
     pub frame_samples: f64,
-    slot_end_samples: f64,
-    /// How much before each slot's end is wanted.
-    wanted_samples: u64,
+    grid: FrameGrid,
+    /// The radio's rate over the cell's.
+    ratio: f64,
+    /// How many samples from past a slot a resampler needs to finish it.
+    filter_samples: f64,
+    wants_only_slots: bool,
 }
 
 impl Frames {
     pub fn new(order: &Order, rate_hz: f64) -> Self {
         let ratio = rate_hz / order.cell_rate_hz;
-        // A resampler needs samples from past the slot to finish it.
-        let filter_samples = if ratio == 1.0 { 0.0 } else { 256.0 * ratio };
         Self {
-            frame_samples: order.frame_samples as f64 * ratio,
-            slot_end_samples: order.slot.end as f64 * ratio + filter_samples,
-            wanted_samples: if order.wants_only_slots && ratio == 1.0 {
-                order.slot.end - order.slot.start
-            } else {
-                u64::MAX
-            },
+            frame_samples: order.grid.frame_samples() as f64 * ratio,
+            grid: order.grid.clone(),
+            ratio,
+            filter_samples: if ratio == 1.0 { 0.0 } else { 256.0 * ratio },
+            wants_only_slots: order.wants_only_slots && ratio == 1.0,
         }
     }
 
-    fn next_start(self, index: i64) -> f64 {
+    /// The mean distance from one slot to the next.
+    pub fn slot_interval_samples(&self) -> f64 {
+        self.frame_samples / self.grid.slots_per_frame() as f64
+    }
+
+    fn next_start(&self, index: i64) -> f64 {
         (index as f64 / self.frame_samples).ceil() * self.frame_samples
     }
 
     /// Whether the receiver will look at any of these samples.
-    pub fn is_wanted(self, start: u64, end: u64) -> bool {
-        end > self.next_slot_end(start).saturating_sub(self.wanted_samples)
+    pub fn is_wanted(&self, start: u64, end: u64) -> bool {
+        !self.wants_only_slots || self.grid.slots_begun(end) > self.grid.slots_ended(start)
     }
 
     /// The first index past `index` at which a slot is complete.
-    pub fn next_slot_end(self, index: u64) -> u64 {
-        let frames = ((index as f64 - self.slot_end_samples) / self.frame_samples).floor() + 1.0;
-        (frames * self.frame_samples + self.slot_end_samples).ceil() as u64
+    pub fn next_slot_end(&self, index: u64) -> u64 {
+        let slot = self.grid.slots_ended(((index as f64 - self.filter_samples) / self.ratio) as u64);
+        ((self.grid.slot(slot).end as f64 * self.ratio + self.filter_samples).ceil() as u64).max(index + 1)
     }
 }
 

@@ -3,7 +3,7 @@
 use soapysdr::Device;
 use soapysdr::Direction::{self, Rx, Tx};
 
-use super::open::Family;
+use super::family::Family;
 use crate::radio::RadioSettings;
 use crate::radio::catalogue::{in_millions, millions, or_none, side};
 use crate::radio::link::RadioError::{self, Refused};

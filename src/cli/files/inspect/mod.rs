@@ -14,8 +14,8 @@ use super::input::{InputArgs, Opened, QuitOnSignal, condition};
 use super::record::{check_absent, unwritable};
 use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
-use crate::pipeline::survey::{Excerpt, Finding, find_beacon, find_slots, stations_at};
-use crate::pipeline::{Extent, Stop};
+use crate::pipeline::{Excerpt, Extent, Stop};
+use crate::ranging::survey::{Finding, find_beacon, find_slots, stations_at};
 use crate::{Config, Detection, Slot, textbook};
 use measured::Measured;
 use picture::Picture;
@@ -63,9 +63,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
 
     let mut ranging = Report::default();
     let (mut has_stations, mut is_moved, mut shown) = (false, false, Ok(()));
-    match condition(Box::new(measured.clone()), &name, rate_hz, shift_hz, config.cell(), Extent::Everything) {
+    match condition(Box::new(measured.clone()), &name, rate_hz, shift_hz, config.air(), Extent::Everything) {
         Ok(source) => {
-            let mut excerpt = Excerpt::of(source, config.cell(), SEARCHED_FRAMES)?;
+            let mut excerpt = Excerpt::of(source, config.air(), SEARCHED_FRAMES)?;
             let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging);
             has_stations = finding.count() > 0;
             is_moved = finding.offset_samples != config.cell().spec().slot_offset_samples;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::measured::Totals;
 use crate::iq::{Levels, Recording};
-use crate::pipeline::survey::Finding;
+use crate::ranging::survey::Finding;
 use crate::{Cell, Detection};
 
 /// Labelled lines.

@@ -16,7 +16,7 @@ use crate::cli::{UsageError, say, values};
 use crate::iq::{Description, Encoding, Place, SampleFormat, SigmfWriter, sibling};
 use crate::pipeline::sources::resampled::resample_to;
 use crate::pipeline::{Chunk, Extent, Flow, Source, Stop, Tap};
-use crate::{Config, Simulator};
+use crate::{Beacon, Config, Simulator};
 use scene::{Background, Cast, Scene};
 
 const DEFAULT_DURATION_S: f64 = 0.1;
@@ -66,14 +66,15 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     check_output(&args.out, &[TRUTH_ENDING], args.force)?;
     let quit_on_signal = QuitOnSignal::new()?;
     let Plan { config, cast, format, rate_hz, capture_frames } = args.plan()?;
-    let (cell, stop) = (config.cell(), Stop::on_signals()?);
+    let (air, stop) = (config.air(), Stop::on_signals()?);
     drop(quit_on_signal);
     let frames_in =
-        |seconds: f64| ((seconds * cell.sample_rate_hz() / cell.frame_samples() as f64).round() as u64).max(1);
+        |seconds: f64| ((seconds * air.sample_rate_hz / air.grid.frame_samples() as f64).round() as u64).max(1);
     let asked_frames = args.duration.or(args.over.is_none().then_some(DEFAULT_DURATION_S)).map(frames_in);
-    let (scene, truth) = Scene::new(cell, cast, args.beacon, asked_frames.unwrap_or(u64::MAX), stop);
+    let (scene, truth) =
+        Scene::new(air, cast, args.beacon.then(|| Beacon::new(config.cell())), asked_frames.unwrap_or(u64::MAX), stop);
     let mut source =
-        resample_to(Box::new(scene), rate_hz, cell).map_err(|cause| UsageError(format!("--sample-rate: {cause}")))?;
+        resample_to(Box::new(scene), rate_hz, air).map_err(|cause| UsageError(format!("--sample-rate: {cause}")))?;
 
     survive_file_size_limit()?;
     let [metadata_path, data_path, truth_path] =
@@ -85,7 +86,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let mut writer =
         SigmfWriter::create(&args.out, encoding, description).with_context(|| unwritable(&metadata_path))?;
     let mut truth_file = BufWriter::new(File::create(&truth_path).with_context(|| unwritable(&truth_path))?);
-    let frame_samples = cell.frame_samples() as f64 * rate_hz / cell.sample_rate_hz();
+    let frame_samples = air.grid.frame_samples() as f64 * rate_hz / air.sample_rate_hz;
     let frames = asked_frames.into_iter().chain(capture_frames).min();
     let mut progress = frames.map(|frames| StreamProgress::new(0..(frames as f64 * frame_samples) as u64));
     let mut flow = Flow::More;
@@ -120,7 +121,7 @@ impl Args {
             return Ok(Plan {
                 cast: Cast { simulator: Simulator::new(&config), background: None, noise_dbfs: config.sim.noise_dbfs },
                 format: sample_format.unwrap_or(SampleFormat::CI16),
-                rate_hz: sample_rate.unwrap_or(config.cell().sample_rate_hz()),
+                rate_hz: sample_rate.unwrap_or(config.air().sample_rate_hz),
                 capture_frames: None,
                 config,
             });
@@ -128,14 +129,14 @@ impl Args {
         let opened = self.input.open(path, &self.config)?;
         opened.check_distinct(&files_of(&self.out, &[TRUTH_ENDING]))?;
         let (config, name) = (opened.config.clone(), opened.recording.name.clone());
-        let capture_frames = opened.length_samples().map(|samples| samples / config.cell().frame_samples());
+        let capture_frames = opened.length_samples().map(|samples| samples / config.air().grid.frame_samples());
         let mut background = Background::new(opened.into_source(Extent::Everything)?);
-        let head = background.head(config.cell())?;
-        let simulator = Simulator::over(config.cell(), &config.sim, head).with_context(|| {
+        let head = background.head(config.air())?;
+        let simulator = Simulator::over(config.family(), &config.sim, head).with_context(|| {
             format!("{name} has no noise to set the SNRs against: it is too short, silent or not finite")
         })?;
         let power = head.iter().map(|sample| f64::from(sample.norm_sqr())).sum::<f64>() / head.len() as f64;
         let cast = Cast { simulator, background: Some(background), noise_dbfs: 10.0 * power.log10() };
-        Ok(Plan { cast, format: SampleFormat::CF32, rate_hz: config.cell().sample_rate_hz(), capture_frames, config })
+        Ok(Plan { cast, format: SampleFormat::CF32, rate_hz: config.air().sample_rate_hz, capture_frames, config })
     }
 }

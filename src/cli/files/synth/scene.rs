@@ -3,10 +3,11 @@
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use num_complex::Complex32;
 
+use crate::air::Air;
 use crate::iq::SampleBuffer;
 use crate::pipeline::{Chunk, Flow, Pace, Source, Stop, StreamInfo};
-use crate::waveform::Beacon;
-use crate::{Cell, SentStation, Simulator};
+use crate::ranging::waveform::Beacon;
+use crate::{SentStation, Simulator};
 
 const CHUNK_SAMPLES: usize = 1 << 13;
 /// The slots' worth of a capture that its noise is measured on.
@@ -29,9 +30,9 @@ impl Background {
     }
 
     /// The first samples; none if they do not make a frame.
-    pub fn head(&mut self, cell: &Cell) -> anyhow::Result<&[Complex32]> {
-        let first_frame = cell.grid().slot_start(0) as usize + cell.slot_samples();
-        let head = self.next(first_frame.max(HEAD_SLOTS * cell.slot_samples()))?;
+    pub fn head(&mut self, air: &Air) -> anyhow::Result<&[Complex32]> {
+        let first_frame = air.grid.slot(0).end as usize;
+        let head = self.next(first_frame.max(HEAD_SLOTS * air.grid.slot_samples()))?;
         Ok(if head.len() < first_frame { &[] } else { head })
     }
 
@@ -51,8 +52,8 @@ pub(super) struct Scene {
     background: Option<Background>,
     /// With its gain.
     beacon: Option<(Beacon, f32)>,
-    cell: Cell,
-    frames_left: u64,
+    frame_samples: u64,
+    slots_left: u64,
     stop: Stop,
     truth: Sender<SentStation>,
     /// The last frame, interleaved, and how much of it has been read.
@@ -69,12 +70,19 @@ pub(super) struct Cast {
 
 impl Scene {
     /// Also returns who is sent, frame by frame.
-    pub fn new(cell: &Cell, cast: Cast, has_beacon: bool, frames: u64, stop: Stop) -> (Self, Receiver<SentStation>) {
+    pub fn new(
+        air: &Air,
+        cast: Cast,
+        beacon: Option<Beacon>,
+        frames: u64,
+        stop: Stop,
+    ) -> (Self, Receiver<SentStation>) {
         let Cast { simulator, background, noise_dbfs } = cast;
         let gain_db = (noise_dbfs + BEACON_OVER_NOISE_DB - BEACON_DBFS).min(0.0);
-        let beacon = has_beacon.then(|| (Beacon::new(cell), 10f32.powf(gain_db as f32 / 20.0)));
-        let ((truth, sent), cell, values) = (unbounded(), cell.clone(), Vec::new());
-        (Self { simulator, background, beacon, cell, frames_left: frames, stop, truth, values, delivered: 0 }, sent)
+        let beacon = beacon.map(|beacon| (beacon, 10f32.powf(gain_db as f32 / 20.0)));
+        let ((truth, sent), frame_samples, values) = (unbounded(), air.grid.frame_samples(), Vec::new());
+        let slots_left = frames.saturating_mul(air.grid.slots_per_frame() as u64);
+        (Self { simulator, background, beacon, frame_samples, slots_left, stop, truth, values, delivered: 0 }, sent)
     }
 
     fn antennas(&self) -> usize {
@@ -82,7 +90,7 @@ impl Scene {
     }
 
     fn make_frame(&mut self) -> anyhow::Result<Flow> {
-        if self.frames_left == 0 || self.stop.is_requested() {
+        if self.slots_left == 0 || self.stop.is_requested() {
             return Ok(Flow::End);
         }
         let frame = self.simulator.next_frame();
@@ -97,12 +105,12 @@ impl Scene {
         }
         frame.truth().iter().try_for_each(|station| self.truth.send(*station))?;
         self.add_beacons();
-        (self.frames_left, self.delivered) = (self.frames_left - 1, 0);
+        (self.slots_left, self.delivered) = (self.slots_left - 1, 0);
         Ok(Flow::More)
     }
 
     fn add_beacons(&mut self) {
-        let (antennas, start, period) = (self.antennas(), self.simulator.frame().start, self.cell.frame_samples());
+        let (antennas, start, period) = (self.antennas(), self.simulator.frame().start, self.frame_samples);
         let Some((beacon, gain)) = &mut self.beacon else { return };
         let (length, end) =
             (beacon.samples(0).map_or(0, <[_]>::len) as u64, start + (self.values.len() / antennas) as u64);

@@ -6,10 +6,10 @@ mod tests;
 
 use num_complex::Complex32;
 
+use crate::air::Air;
 use crate::iq::SampleBuffer;
 use crate::pipeline::{Chunk, Extent, Flow, Source, StreamInfo};
 use crate::response::Notice;
-use crate::waveform::Cell;
 use filter::{Filter, MIN_TRANSITION};
 
 /// Rates closer than this share are the same: no radio's clock is better.
@@ -27,24 +27,19 @@ pub(crate) struct UnusableRate {
     highest_hz: f64,
 }
 
-/// From the carrier to the edge of the cell's band.
-pub(crate) fn band_edge_hz(cell: &Cell) -> f64 {
-    cell.spec().used_subcarriers.map_or(cell.fft_size() / 2, |used| used / 2 + 1) as f64 * cell.subcarrier_spacing_hz()
-}
-
 /// The lowest rate that holds the cell's band and the filter's edge.
-fn clean_rate_hz(cell: &Cell) -> f64 {
-    2.0 * band_edge_hz(cell) * (1.0 + MIN_TRANSITION)
+fn clean_rate_hz(air: &Air) -> f64 {
+    2.0 * air.band_edge_hz * (1.0 + MIN_TRANSITION)
 }
 
 /// The lowest rate that is accepted. A clock a little slow still serves a cell that fills its FFT.
-pub(crate) fn lowest_rate_hz(cell: &Cell) -> f64 {
-    let rate_hz = cell.sample_rate_hz();
-    clean_rate_hz(cell).clamp(rate_hz / MAX_INTERPOLATION, rate_hz * 0.999)
+pub(crate) fn lowest_rate_hz(air: &Air) -> f64 {
+    let rate_hz = air.sample_rate_hz;
+    clean_rate_hz(air).clamp(rate_hz / MAX_INTERPOLATION, rate_hz * 0.999)
 }
 
-pub(crate) fn check_rate(rate_hz: f64, cell: &Cell) -> Result<(), UnusableRate> {
-    let (lowest_hz, highest_hz) = (lowest_rate_hz(cell), cell.sample_rate_hz() * MAX_DECIMATION);
+pub(crate) fn check_rate(rate_hz: f64, air: &Air) -> Result<(), UnusableRate> {
+    let (lowest_hz, highest_hz) = (lowest_rate_hz(air), air.sample_rate_hz * MAX_DECIMATION);
     if (lowest_hz..=highest_hz).contains(&rate_hz) {
         Ok(())
     } else {
@@ -52,8 +47,8 @@ pub(crate) fn check_rate(rate_hz: f64, cell: &Cell) -> Result<(), UnusableRate> 
     }
 }
 
-pub(crate) fn is_cell_rate(rate_hz: f64, cell: &Cell) -> bool {
-    (rate_hz / cell.sample_rate_hz() - 1.0).abs() <= SAME_RATE
+pub(crate) fn is_cell_rate(rate_hz: f64, air: &Air) -> bool {
+    (rate_hz / air.sample_rate_hz - 1.0).abs() <= SAME_RATE
 }
 
 /// `source`, which counts its stream at `rate_hz`, at the cell's rate. Index 0 is the same instant in both.
@@ -62,28 +57,24 @@ pub(crate) fn resample(
     extent: Extent,
     source: Box<dyn Source>,
     rate_hz: f64,
-    cell: &Cell,
+    air: &Air,
 ) -> Result<Box<dyn Source>, UnusableRate> {
-    check_rate(rate_hz, cell)?;
-    if !is_cell_rate(rate_hz, cell) && rate_hz < clean_rate_hz(cell) {
+    check_rate(rate_hz, air)?;
+    if !is_cell_rate(rate_hz, air) && rate_hz < clean_rate_hz(air) {
         tracing::warn!(
             "this cell has no guard band, so resampling from under {:.3} Msps distorts its outermost subcarriers",
-            clean_rate_hz(cell) / 1e6
+            clean_rate_hz(air) / 1e6
         );
     }
-    let filter = || Filter::new(rate_hz, cell.sample_rate_hz(), band_edge_hz(cell));
-    Ok(if is_cell_rate(rate_hz, cell) { source } else { Box::new(Resampled::new(source, filter(), extent)) })
+    let filter = || Filter::new(rate_hz, air.sample_rate_hz, air.band_edge_hz);
+    Ok(if is_cell_rate(rate_hz, air) { source } else { Box::new(Resampled::new(source, filter(), extent)) })
 }
 
 /// The other way: `source`, at the cell's rate, as a radio at `rate_hz` would have it.
-pub(crate) fn resample_to(source: Box<dyn Source>, rate_hz: f64, cell: &Cell) -> Result<Box<dyn Source>, UnusableRate> {
-    check_rate(rate_hz, cell)?;
-    let filter = || Filter::new(cell.sample_rate_hz(), rate_hz, band_edge_hz(cell));
-    Ok(if is_cell_rate(rate_hz, cell) {
-        source
-    } else {
-        Box::new(Resampled::new(source, filter(), Extent::Everything))
-    })
+pub(crate) fn resample_to(source: Box<dyn Source>, rate_hz: f64, air: &Air) -> Result<Box<dyn Source>, UnusableRate> {
+    check_rate(rate_hz, air)?;
+    let filter = || Filter::new(air.sample_rate_hz, rate_hz, air.band_edge_hz);
+    Ok(if is_cell_rate(rate_hz, air) { source } else { Box::new(Resampled::new(source, filter(), Extent::Everything)) })
 }
 
 /// Each unbroken run of the input is filtered by itself, with zeros on either side, so a gap costs exactly the

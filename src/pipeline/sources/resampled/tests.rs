@@ -42,8 +42,7 @@ fn resampled(rate_hz: f64, tone_hz: f64, pieces: &[(u64, usize, bool)]) -> Vec<C
 fn resampled_in(is_slots_only: bool, rate_hz: f64, tone_hz: f64, pieces: &[(u64, usize, bool)]) -> Vec<Chunk> {
     let config = Config::load(&["cell-10mhz"], &[]).unwrap();
     let tones = Tones { cycles_per_sample: tone_hz / rate_hz, pieces: pieces.iter().copied().collect() };
-    let mut source =
-        resample(Extent::of(config.cell(), is_slots_only), Box::new(tones), rate_hz, config.cell()).unwrap();
+    let mut source = resample(Extent::of(config.air(), is_slots_only), Box::new(tones), rate_hz, config.air()).unwrap();
     assert_eq!(source.info().pace, Pace::Live);
     let (mut chunk, mut chunks, mut flow) = (Chunk::new(source.info().buffer), Vec::new(), Flow::More);
     while flow == Flow::More {
@@ -137,7 +136,7 @@ fn a_gap_shorter_than_an_output_sample_still_shows() {
 #[test]
 fn a_rate_that_cannot_hold_the_cell_is_refused() {
     let config = Config::load(&["cell-10mhz"], &[]).unwrap();
-    let refusal = |rate_hz| check_rate(rate_hz, config.cell()).unwrap_err().to_string();
+    let refusal = |rate_hz| check_rate(rate_hz, config.air()).unwrap_err().to_string();
     assert_eq!(refusal(8e6), "8 Msps is too low for this cell, which needs 9.394 to 2867 Msps");
     assert!(refusal(1e12).contains("too high") && refusal(f64::NAN).contains("NaN"));
 }
