@@ -34,6 +34,7 @@ mod receiver;
 mod response;
 mod sim;
 mod station;
+mod words;
 
 pub use air::{Detection, UnusableSlot};
 pub use config::{Config, ConfigError};

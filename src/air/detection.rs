@@ -4,9 +4,9 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Detection {
-    /// r, from 0.
+    /// r, from 0; for PRACH, the occasion in frequency.
     pub subchannel: usize,
-    /// k, from 1.
+    /// k, from 1; for PRACH, the preamble, from 0.
     pub code: usize,
     /// The round-trip delay; positive when the station is late.
     pub delay_samples: f32,
@@ -18,6 +18,26 @@ pub struct Detection {
     pub power_dbfs: f32,
     /// Whether several stations seem to share the code, which makes the measurements unreliable.
     pub collision: bool,
+    /// Whether the station lies outside the cell's delay or CFO range. Its values may then be aliases.
+    pub out_of_range: bool,
+    /// Whether interference or a fault of the front end makes the values untrustworthy.
+    pub disturbed: bool,
+}
+
+impl Detection {
+    /// Whether any flag is set.
+    pub(crate) fn is_flagged(&self) -> bool {
+        self.collision || self.out_of_range || self.disturbed
+    }
+}
+
+/// What 3GPP's random access response says of a preamble, besides its number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct RandomAccess {
+    pub frame: u64,
+    pub subframe: u8,
+    pub ra_rnti: u16,
+    pub timing_advance: u16,
 }
 
 /// Why a slot was skipped.

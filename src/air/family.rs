@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use num_complex::Complex32;
 
-use super::{Air, Detection, DetectorSettings, UnusableSlot};
+use super::{Air, Detection, DetectorSettings, RandomAccess, UnusableSlot};
 
 /// A checked cell of one family of waveform.
 pub(crate) trait Family: Debug + Send + Sync {
@@ -14,6 +14,11 @@ pub(crate) trait Family: Debug + Send + Sync {
     /// The two stages that receive a stream of `antennas` channels. They may run on different threads, and allocate
     /// only here.
     fn stages(&self, settings: &DetectorSettings, antennas: usize) -> (Box<dyn Demodulate>, Box<dyn Detect>);
+
+    /// The fields that only a 3GPP cell's responses have.
+    fn random_access(&self, _slot: u64, _detection: &Detection) -> Option<RandomAccess> {
+        None
+    }
 }
 
 /// The first stage: it keeps what the detector needs of a slot's samples.

@@ -12,6 +12,7 @@ pub(crate) mod thresholds;
 
 pub(crate) use cutter::{Cut, Samples, SlotCutter};
 pub(crate) use description::Air;
+pub(crate) use detection::RandomAccess;
 pub use detection::{Detection, UnusableSlot};
 pub(crate) use family::{Demodulate, Demodulated, Detect, Family, own_slot};
 pub(crate) use grid::FrameGrid;

@@ -111,7 +111,7 @@ impl Config {
     }
 
     pub(crate) fn responder(&self) -> Responder {
-        Responder::new(self.air(), &self.response)
+        Responder::new(Arc::new(self.cell.clone()), &self.response)
     }
 
     /// Every key with its value, in a form that loads again.

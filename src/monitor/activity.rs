@@ -28,10 +28,11 @@ impl Sink for ActivitySink {
             self.gathered.notice = Some(notice.message.clone());
         }
         for response in event.responses() {
-            let Response { slot, status, collision, .. } = *response;
+            let Response { slot, status, collision, out_of_range, disturbed, .. } = *response;
             let codes = &self.view.air.codes;
             let code = &mut self.gathered.codes[response.subchannel * codes.len() + response.code - codes.start];
-            *code = Some(CodeUse { responses: code.map_or(0, |code| code.responses) + 1, slot, status, collision });
+            let responses = code.map_or(0, |code| code.responses) + 1;
+            *code = Some(CodeUse { responses, slot, status, collision, out_of_range, disturbed });
             self.gathered.remember(*response);
         }
         Ok(())

@@ -19,6 +19,8 @@ impl Display for Metrics<'_> {
             ("lost_slots_total", "Slots touched by a loss of samples.", counters.lost_slots.get()),
             ("responses_total", "Ranging responses.", counters.responses.get()),
             ("collisions_total", "Responses flagged as collisions.", counters.collisions.get()),
+            ("out_of_range_total", "Responses to stations outside the cell's range.", counters.out_of_range.get()),
+            ("disturbed_total", "Responses flagged as disturbed.", counters.disturbed.get()),
             ("samples_total", "Samples received, in each channel.", counters.samples.get()),
             ("lost_samples_total", "Samples lost.", counters.lost_samples.get()),
             ("overrun_samples_total", "Samples lost because a stage was behind.", counters.overrun_samples.get()),

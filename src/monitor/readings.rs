@@ -17,6 +17,8 @@ pub(super) struct CodeUse {
     pub slot: u64,
     pub status: Status,
     pub collision: bool,
+    pub out_of_range: bool,
+    pub disturbed: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]

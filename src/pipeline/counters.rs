@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use crate::response::{Event, SkipReason};
+use crate::response::{Event, Response, SkipReason};
 
 #[derive(Debug, Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -28,7 +28,10 @@ pub(crate) struct Counters {
     /// In the order of [`SkipReason::ALL`].
     pub skipped_slots: [Counter; SkipReason::ALL.len()],
     pub responses: Counter,
+    /// Responses with each flag.
     pub collisions: Counter,
+    pub out_of_range: Counter,
+    pub disturbed: Counter,
     pub gaps: Counter,
     pub lost_samples: Counter,
     /// Those of the lost samples that were dropped because a stage was behind.
@@ -49,7 +52,10 @@ impl Counters {
             Event::Slot { responses, .. } => {
                 self.processed_slots.add(1);
                 self.responses.add(responses.len() as u64);
-                self.collisions.add(responses.iter().filter(|response| response.collision).count() as u64);
+                let count = |flag: fn(&&Response) -> bool| responses.iter().filter(flag).count() as u64;
+                self.collisions.add(count(|response| response.collision));
+                self.out_of_range.add(count(|response| response.out_of_range));
+                self.disturbed.add(count(|response| response.disturbed));
             }
             Event::Gap(gap) => {
                 self.gaps.add(1);

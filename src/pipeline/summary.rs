@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Counters;
 use crate::response::SkipReason;
+use crate::words::counted;
 
 /// A run's totals, for people.
 #[derive(Debug)]
@@ -24,8 +25,14 @@ impl fmt::Display for Summary<'_> {
         {
             writeln!(out, "skipped    {}: {}", count.get(), reason.explanation())?;
         }
-        writeln!(out, "responses  {} ({} collisions)", counters.responses.get(), counters.collisions.get())?;
-        write!(out, "losses     {} samples in {} gaps", counters.lost_samples.get(), counters.gaps.get())?;
+        write!(out, "responses  {} ({}", counters.responses.get(), counted(counters.collisions.get(), "collision"))?;
+        for (count, flag) in [(&counters.out_of_range, "out of range"), (&counters.disturbed, "disturbed")] {
+            if count.get() > 0 {
+                write!(out, ", {} {flag}", count.get())?;
+            }
+        }
+        writeln!(out, ")")?;
+        write!(out, "losses     {} samples in {}", counters.lost_samples.get(), counted(counters.gaps.get(), "gap"))?;
         match counters.overrun_samples.get() {
             0 => writeln!(out)?,
             samples => writeln!(out, " ({samples} samples dropped because the receiver or an output was behind)")?,

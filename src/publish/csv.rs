@@ -2,9 +2,11 @@
 
 use std::io::{self, Write};
 
-use crate::response::{Event, Sink};
+use serde::Serialize;
 
-const HEADER: [&str; 18] = [
+use crate::response::{Event, Response, Sink};
+
+const HEADER: [&str; 24] = [
     "type",
     "slot",
     "sample",
@@ -23,7 +25,26 @@ const HEADER: [&str; 18] = [
     "status",
     "collision",
     "lost_samples",
+    "frame",
+    "subframe",
+    "ra_rnti",
+    "timing_advance",
+    "out_of_range",
+    "disturbed",
 ];
+
+/// A response's values, in the header's order.
+fn row(response: &Response) -> impl Serialize {
+    let &Response { slot, sample, subchannel, code, delay_samples, delay_us, distance_m, cfo, cfo_hz, .. } = response;
+    let &Response { snr_db, power_dbfs, timing_adjust_samples, frequency_adjust_hz, power_adjust_db, .. } = response;
+    let &Response { status, collision, frame, subframe, ra_rnti, timing_advance, .. } = response;
+    (
+        ("response", slot, sample, subchannel, code),
+        (delay_samples, delay_us, distance_m, cfo, cfo_hz, snr_db, power_dbfs),
+        (timing_adjust_samples, frequency_adjust_hz, power_adjust_db, status, collision, ""),
+        (frame, subframe, ra_rnti, timing_advance, response.out_of_range, response.disturbed),
+    )
+}
 
 pub(crate) struct CsvSink<W: Write>(csv::Writer<W>);
 
@@ -38,10 +59,8 @@ impl<W: Write> CsvSink<W> {
 impl<W: Write + Send> Sink for CsvSink<W> {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         let written = match event {
-            Event::Slot { responses, .. } => {
-                responses.iter().try_for_each(|response| self.0.serialize(("response", response, "")))
-            }
-            Event::Gap(gap) => self.0.serialize(("gap", "", gap.sample, [""; HEADER.len() - 4], gap.lost_samples)),
+            Event::Slot { responses, .. } => responses.iter().try_for_each(|response| self.0.serialize(row(response))),
+            Event::Gap(gap) => self.0.serialize(("gap", "", gap.sample, [""; 14], gap.lost_samples, [""; 6])),
             Event::Skipped(_) | Event::Notice(_) => Ok(()),
         };
         // The conversion that `?` makes would hide a closed pipe.

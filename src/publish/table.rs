@@ -32,13 +32,17 @@ impl<W: Write> TableSink<W> {
             power_adjust_db,
             ..
         } = response;
-        writeln!(
+        write!(
             self.out,
             "{slot:7} {subchannel:4} {code:4} {delay_samples:8.1} {distance_m:11.0} {cfo_hz:+8.1} {snr_db:7.1} \
-             {power_dbfs:7.1} {power_adjust_db:+11.1}  {}{}",
+             {power_dbfs:7.1} {power_adjust_db:+11.1}  {}",
             response.status.name(),
-            if response.collision { " (collision)" } else { "" },
-        )
+        )?;
+        response.flags().try_for_each(|flag| write!(self.out, " ({flag})"))?;
+        if let (Some(ra_rnti), Some(timing_advance)) = (response.ra_rnti, response.timing_advance) {
+            write!(self.out, "  RA-RNTI {ra_rnti}, timing advance {timing_advance}")?;
+        }
+        writeln!(self.out)
     }
 }
 

@@ -1,10 +1,12 @@
 //! From a detection to the corrections and status for its station.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::ResponseSettings;
 use crate::air::Detection;
-use crate::air::{Air, FrameGrid};
+use crate::air::Family;
 
 /// What a station should do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -33,13 +35,13 @@ impl Status {
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 #[non_exhaustive]
 pub struct Response {
-    /// The ranging slot's number from 0, lost slots counted.
+    /// The number of the slot, or PRACH occasion, from 0, lost slots counted.
     pub slot: u64,
     /// The stream index of the slot's first sample.
     pub sample: u64,
-    /// r, from 0.
+    /// r, from 0; for PRACH, the occasion in frequency.
     pub subchannel: usize,
-    /// k, from 1.
+    /// k, from 1; for PRACH, the preamble, from 0.
     pub code: usize,
     /// The round-trip delay; positive when the station is late.
     pub delay_samples: f32,
@@ -65,13 +67,41 @@ pub struct Response {
     pub status: Status,
     /// Whether several stations seem to share the code. The status is then `Continue`.
     pub collision: bool,
+    /// PRACH only: the radio frame, counted from 0 at the start of the stream.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frame: Option<u64>,
+    /// PRACH only: the subframe in which the occasion begins.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subframe: Option<u8>,
+    /// PRACH only: the RA-RNTI that the device listens on for its answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ra_rnti: Option<u16>,
+    /// PRACH only: the delay in the steps of the random access response's timing advance command.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub timing_advance: Option<u16>,
+    /// Whether the station lies outside the cell's delay or CFO range. The status is then `Continue`.
+    #[serde(default)]
+    pub out_of_range: bool,
+    /// Whether interference or a fault of the front end makes the values untrustworthy. The status is then
+    /// `Continue`.
+    #[serde(default)]
+    pub disturbed: bool,
 }
 
 impl Response {
     /// The measurements alone.
     pub(crate) fn detection(&self) -> Detection {
-        let Self { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, .. } = *self;
-        Detection { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision }
+        let Self {
+            subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, out_of_range, disturbed, ..
+        } = *self;
+        Detection { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, out_of_range, disturbed }
+    }
+
+    /// The words for the flags that are set.
+    pub(crate) fn flags(&self) -> impl Iterator<Item = &'static str> {
+        [(self.collision, "collision"), (self.out_of_range, "out of range"), (self.disturbed, "disturbed")]
+            .into_iter()
+            .filter_map(|(is_set, word)| is_set.then_some(word))
     }
 }
 
@@ -79,20 +109,21 @@ impl Response {
 #[derive(Clone, Debug)]
 pub(crate) struct Responder {
     settings: ResponseSettings,
-    grid: FrameGrid,
+    family: Arc<dyn Family>,
     microseconds_per_sample: f32,
     metres_per_sample: f32,
     subcarrier_spacing_hz: f32,
 }
 
 impl Responder {
-    pub fn new(air: &Air, settings: &ResponseSettings) -> Self {
+    pub fn new(family: Arc<dyn Family>, settings: &ResponseSettings) -> Self {
+        let air = family.air();
         Self {
             settings: settings.clone(),
-            grid: air.grid.clone(),
             microseconds_per_sample: (1e6 / air.sample_rate_hz) as f32,
             metres_per_sample: air.distance_m(1.0) as f32,
             subcarrier_spacing_hz: air.subcarrier_spacing_hz() as f32,
+            family,
         }
     }
 
@@ -101,9 +132,10 @@ impl Responder {
         let detection = &Detection { delay_samples, ..*detection };
         let power_adjust_db = self.settings.target_power_dbfs as f32 - detection.power_dbfs;
         let cfo_hz = detection.cfo * self.subcarrier_spacing_hz;
+        let access = self.family.random_access(slot, detection);
         Response {
             slot,
-            sample: self.grid.slot_start(slot),
+            sample: self.family.air().grid.slot_start(slot),
             subchannel: detection.subchannel,
             code: detection.code,
             delay_samples: detection.delay_samples,
@@ -119,13 +151,19 @@ impl Responder {
             power_adjust_db,
             status: self.status(detection, power_adjust_db),
             collision: detection.collision,
+            frame: access.map(|access| access.frame),
+            subframe: access.map(|access| access.subframe),
+            ra_rnti: access.map(|access| access.ra_rnti),
+            timing_advance: access.map(|access| access.timing_advance),
+            out_of_range: detection.out_of_range,
+            disturbed: detection.disturbed,
         }
     }
 
     fn status(&self, detection: &Detection, power_adjust_db: f32) -> Status {
         let within = |value: f32, limit: f64| value.abs() <= limit as f32;
         let settings = &self.settings;
-        if detection.collision {
+        if detection.is_flagged() {
             Status::Continue
         } else if !within(power_adjust_db, settings.max_power_adjust_db) {
             Status::Abort
@@ -153,6 +191,8 @@ mod tests {
         snr_db: 20.0,
         power_dbfs: -44.0,
         collision: false,
+        out_of_range: false,
+        disturbed: false,
     };
 
     #[test]
@@ -175,7 +215,7 @@ mod tests {
     }
 
     #[test]
-    fn success_needs_every_tolerance_and_no_collision() {
+    fn success_needs_every_tolerance_and_no_flag() {
         let responder = Config::for_test(&[]).responder();
         let status = |detection| responder.respond(0, &detection).status;
         assert_eq!(status(ALIGNED), Status::Success);
@@ -183,6 +223,8 @@ mod tests {
         assert_eq!(status(Detection { cfo: -0.03, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { power_dbfs: -40.0, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { collision: true, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { out_of_range: true, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { disturbed: true, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { power_dbfs: -120.0, ..ALIGNED }), Status::Abort);
     }
 }

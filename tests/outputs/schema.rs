@@ -20,15 +20,18 @@ fn every_record_fits_the_schema_and_a_damaged_one_does_not() {
     let records = ["cell", "marked --beacon"].map(replay).concat();
     assert_eq!(verdicts(&records), vec!["valid"; records.len()]);
 
-    let mut damaged = Vec::new();
+    let (mut damaged, mut older) = (Vec::new(), Vec::new());
     for kind in ["response", "gap", "skipped", "notice"] {
         let record = records.iter().find(|record| record["type"] == kind).expect(kind).as_object().unwrap();
         for key in record.keys() {
             let (mut without, mut nulled) = (record.clone(), record.clone());
             without.remove(key);
             nulled[key] = Value::Null;
-            damaged.extend([without, nulled].map(Value::Object));
+            damaged.push(Value::Object(nulled));
+            let is_newer_field = ["out_of_range", "disturbed"].contains(&key.as_str());
+            if is_newer_field { &mut older } else { &mut damaged }.push(Value::Object(without));
         }
     }
     assert_eq!(verdicts(&damaged), vec!["invalid"; damaged.len()]);
+    assert_eq!(verdicts(&older), ["valid"; 2]);
 }

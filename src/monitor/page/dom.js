@@ -36,5 +36,7 @@ export function svg(tag, attributes, ...text) {
  * @param {import("./state").Outcome} outcome
  */
 export function verdict(outcome) {
+  if (outcome.disturbed) return "disturbed";
+  if (outcome.out_of_range) return "out-of-range";
   return outcome.collision ? "collision" : outcome.status;
 }

@@ -61,10 +61,12 @@ function showFigures(state) {
 }
 
 /** @param {State} state */
-function showWarnings({ skipped, feeds, activity }) {
+function showWarnings({ skipped, feeds, activity, out_of_range, disturbed }) {
   const warnings = [
     ...skipped.map(({ slots, why }) => `${count(slots)} slots skipped: ${why}`),
     ...feeds.filter((feed) => feed.dropped > 0).map((feed) => `${count(feed.dropped)} messages dropped on ${feed.url}`),
+    ...(out_of_range ? [`Responses to stations outside the cell's range: ${count(out_of_range)}`] : []),
+    ...(disturbed ? [`Responses in disturbed slots: ${count(disturbed)}`] : []),
     ...(activity.notice === null ? [] : [`Latest notice: ${activity.notice}`]),
   ];
   byId("warnings").replaceChildren(...warnings.map((warning) => html("li", "", warning)));

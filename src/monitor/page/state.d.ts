@@ -3,6 +3,8 @@
 export interface Outcome {
   status: "success" | "continue" | "abort";
   collision: boolean;
+  out_of_range: boolean;
+  disturbed: boolean;
 }
 
 export interface RangingResponse extends Outcome {
@@ -21,6 +23,7 @@ export interface State {
     frame_s: number;
     subchannels: number;
     codes: number;
+    first_code: number;
     radius_m: number;
     max_cfo_hz: number;
     ranging_points: number[];
@@ -31,6 +34,8 @@ export interface State {
   skipped: { slots: number; why: string }[];
   responses: number;
   collisions: number;
+  out_of_range: number;
+  disturbed: number;
   latency_ms: { p50: number | null; p99: number | null };
   feeds: { url: string; dropped: number }[];
   signal: {

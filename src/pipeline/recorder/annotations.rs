@@ -30,6 +30,10 @@ struct Measured {
     power_dbfs: f32,
     status: Status,
     collision: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    out_of_range: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    disturbed: bool,
 }
 
 /// One for each response whose whole slot is in the recording.
@@ -46,7 +50,19 @@ pub(super) fn of(
             sample_start: writer.locate(response.sample..response.sample + sample_count)?,
             sample_count,
             label: format!("subchannel {subchannel} code {code}"),
-            response: Measured { slot, subchannel, code, delay_samples, cfo_hz, snr_db, power_dbfs, status, collision },
+            response: Measured {
+                slot,
+                subchannel,
+                code,
+                delay_samples,
+                cfo_hz,
+                snr_db,
+                power_dbfs,
+                status,
+                collision,
+                out_of_range: response.out_of_range,
+                disturbed: response.disturbed,
+            },
         })
     })
 }

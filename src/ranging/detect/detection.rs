@@ -48,6 +48,7 @@ pub(super) fn report<const CAP: usize>(
                     snr_db: snr_db.0[lane],
                     power_dbfs: power_dbfs.0[lane],
                     collision: code.collision.lane(lane),
+                    ..Detection::default()
                 });
             }
         }

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::measured::Totals;
 use crate::iq::{Levels, Recording};
 use crate::ranging::survey::Finding;
+use crate::words::counted;
 use crate::{Cell, Detection};
 
 /// Labelled lines.
@@ -97,8 +98,4 @@ pub(super) fn stations(finding: &Finding) -> String {
         counted(finding.count() as u64, "station"),
         counted(finding.slots.len() as u64, "slot")
     )
-}
-
-fn counted(count: u64, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }
