@@ -16,6 +16,21 @@ const PEDESTRIAN_B: &[(f64, f64)] =
     &[(0.0, 0.0), (200.0, -0.9), (800.0, -4.9), (1200.0, -8.0), (2300.0, -7.8), (3700.0, -23.9)];
 const VEHICULAR_A: &[(f64, f64)] =
     &[(0.0, 0.0), (310.0, -1.0), (710.0, -9.0), (1090.0, -10.0), (1730.0, -15.0), (2510.0, -20.0)];
+/// The same for TDLC300 of 3GPP TS 38.104.
+const TDLC300: &[(f64, f64)] = &[
+    (0.0, -6.9),
+    (65.0, 0.0),
+    (70.0, -7.7),
+    (190.0, -2.5),
+    (195.0, -2.4),
+    (200.0, -9.9),
+    (240.0, -8.0),
+    (325.0, -6.6),
+    (520.0, -7.1),
+    (1045.0, -13.0),
+    (1510.0, -14.2),
+    (2595.0, -16.0),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -27,6 +42,7 @@ pub(crate) enum ChannelModel {
     PedestrianA,
     PedestrianB,
     VehicularA,
+    Tdlc300,
 }
 
 /// An unfaded path.
@@ -58,7 +74,7 @@ impl Channel {
     pub fn new(air: &Air, scenario: &Scenario) -> Self {
         let doppler_cycles_per_sample = scenario.doppler_hz / air.sample_rate_hz;
         let path = |delay_samples, gain| Path { delay_samples, gain, doppler_cycles_per_sample };
-        let itu = |taps: &[(f64, f64)]| {
+        let tabled = |taps: &[(f64, f64)]| {
             taps.iter().map(|&(ns, db)| path(ns * 1e-9 * air.sample_rate_hz, amplitude(db).into())).collect()
         };
         let taps = air.channel_taps;
@@ -70,9 +86,10 @@ impl Channel {
             ChannelModel::Rayleigh => {
                 (0..taps).map(|tap| path(tap as f64, (-0.5 * tap as f32 / taps as f32).exp().into())).collect()
             }
-            ChannelModel::PedestrianA => itu(PEDESTRIAN_A),
-            ChannelModel::PedestrianB => itu(PEDESTRIAN_B),
-            ChannelModel::VehicularA => itu(VEHICULAR_A),
+            ChannelModel::PedestrianA => tabled(PEDESTRIAN_A),
+            ChannelModel::PedestrianB => tabled(PEDESTRIAN_B),
+            ChannelModel::VehicularA => tabled(VEHICULAR_A),
+            ChannelModel::Tdlc300 => tabled(TDLC300),
         };
         let total = mean_paths.iter().map(|path| path.gain.norm_sqr()).sum::<f32>().sqrt();
         for path in &mut mean_paths {
