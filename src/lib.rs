@@ -27,6 +27,7 @@ mod iq;
 mod lanes;
 mod monitor;
 mod pipeline;
+mod prach;
 mod publish;
 mod radio;
 mod ranging;

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::config_args::ConfigArgs;
-use crate::config::{Layers, PROFILES};
+use crate::config::{Layers, PROFILES, Waveform};
 use crate::ranging::waveform::{Cell, Modulator};
 
 /// List the built-in profiles, or check one and show what follows from it
@@ -36,7 +36,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     args.profile.iter().try_for_each(|profile| layers.add_profile(profile))?;
     let config = args.config.over(layers)?.build()?;
     // As comments, so that the whole output is a configuration file.
-    for (name, value) in consequences(config.cell()) {
+    let consequences = match &config.waveform {
+        Waveform::Ranging(cell) => consequences(cell).to_vec(),
+        Waveform::Prach(cell) => cell.consequences(),
+    };
+    for (name, value) in consequences {
         writeln!(out, "{}{name:19}{value}", if args.check { "" } else { "# " })?;
     }
     if !args.check {

@@ -7,6 +7,8 @@ mod evaluate;
 mod files;
 mod manual;
 mod outputs;
+mod panels;
+mod prach;
 mod progress;
 mod radio;
 mod receive;

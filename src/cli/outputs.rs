@@ -13,7 +13,7 @@ use crate::Config;
 use crate::publish::{
     CsvSink, Datagrams, Delivery, GsmtapSink, JsonLinesSink, JsonUdpSink, PcapSink, TableSink, ZeroMqSink, is_capture,
 };
-use crate::response::{FeedUrl, Sink, Transport};
+use crate::response::{Carriage, FeedUrl, Sink, Transport};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -33,7 +33,7 @@ pub(super) struct OutputArgs {
     /// 802.16e RNG-RSP to gsmtap://HOST; repeatable
     #[arg(long, value_name = "URL")]
     publish: Vec<FeedUrl>,
-    /// Also write them as 802.16e RNG-RSP to a capture file for Wireshark
+    /// Also write them to a capture file for Wireshark, as 802.16e RNG-RSP or as LTE or NR random access responses
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
     /// Serve a status page, /metrics and /healthz; a bare port listens on 127.0.0.1
@@ -56,6 +56,9 @@ impl OutputArgs {
         for (index, url) in self.publish.iter().enumerate() {
             if url.port != 0 && self.publish[..index].contains(url) {
                 return Err(UsageError(format!("--publish {url} is given twice")).into());
+            }
+            if url.transport == Transport::Gsmtap && config.message().carriage() != Carriage::Gsmtap {
+                return Err(UsageError(format!("{url} carries 802.16e messages; for a PRACH cell use --pcap")).into());
             }
             let (delivery, sink) = open_feed(url, config).with_context(|| match url.transport {
                 Transport::ZeroMq => {

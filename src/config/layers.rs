@@ -53,6 +53,10 @@ impl Layers {
             None if built_in.is_some() && layer.contains_key("waveform") => drop(self.merged.remove("waveform")),
             None => {}
         }
+        // So is a [prach] section that names its standard.
+        if layer.get("prach").is_some_and(|section| section.get("standard").is_some()) {
+            self.merged.remove("prach");
+        }
         self.merge(layer);
         Ok(())
     }
@@ -79,7 +83,21 @@ impl Layers {
         self.merge(Table::from_iter([(section.to_owned(), Value::Table(section_table))]));
     }
 
+    /// The name of the section that describes the cell.
+    pub fn cell_section(&self) -> &'static str {
+        if self.merged.contains_key("prach") { "prach" } else { "waveform" }
+    }
+
     fn merge(&mut self, layer: Table) {
+        // A cell of one family takes the place of the other's. A single ranging key does not, and is refused later.
+        if layer.contains_key("prach") {
+            self.merged.remove("waveform");
+        } else if layer
+            .get("waveform")
+            .is_some_and(|section| section.get("fft_size").and(section.get("blocks")).is_some())
+        {
+            self.merged.remove("prach");
+        }
         for (name, section) in layer {
             match (self.merged.get_mut(&name), section) {
                 (Some(Value::Table(earlier)), Value::Table(later)) => earlier.extend(later),
@@ -89,7 +107,17 @@ impl Layers {
     }
 
     pub fn build(&self) -> Result<Config, ConfigError> {
-        let sections = serde_path_to_error::deserialize(self.merged.clone()).map_err(|error| {
+        let mut merged = self.merged.clone();
+        if merged.contains_key("prach") {
+            if let Some(Value::Table(keys)) = merged.get("waveform") {
+                let key = keys.keys().next().map_or(String::new(), |key| format!(".{key}"));
+                return Err(ConfigError(format!(
+                    "waveform{key}: [prach] takes the place of [waveform]; leave one out"
+                )));
+            }
+            add_prach_defaults(&mut merged);
+        }
+        let sections = serde_path_to_error::deserialize(merged).map_err(|error| {
             let message = error.inner().message();
             let hint = if message.starts_with("invalid type: string") {
                 "; write numbers, lists and true or false without quotes"
@@ -101,6 +129,15 @@ impl Layers {
             ConfigError(format!("{}: {}{hint}", error.path(), message.replace("unknown field", "unknown key")))
         })?;
         Config::check(sections)
+    }
+}
+
+/// A third of 64 preambles in use, as the simulator has it for ranging codes, would be a stampede.
+fn add_prach_defaults(merged: &mut Table) {
+    if let Value::Table(sim) = merged.entry("sim").or_insert_with(|| Table::new().into()) {
+        sim.entry("load").or_insert((2.0 / 64.0).into());
+        sim.entry("channel").or_insert("tdlc300".into());
+        sim.entry("fractional_delays").or_insert(true.into());
     }
 }
 

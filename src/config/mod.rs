@@ -5,6 +5,7 @@ mod profiles;
 mod radio;
 #[cfg(test)]
 mod tests;
+mod waveform;
 
 use std::sync::Arc;
 
@@ -13,10 +14,11 @@ use serde::{Deserialize, Serialize};
 pub(crate) use layers::Layers;
 pub(crate) use profiles::PROFILES;
 pub(crate) use radio::RadioSettings;
+pub(crate) use waveform::Waveform;
 
 use crate::air::DetectorSettings;
 use crate::air::{Air, RuleError};
-use crate::ranging::RngRsp;
+use crate::prach::{PrachCell, PrachSpec};
 use crate::ranging::detect::Detector;
 use crate::ranging::waveform::{Cell, WaveformSpec};
 use crate::response::{Message, Responder, ResponseSettings};
@@ -38,7 +40,10 @@ impl From<RuleError> for ConfigError {
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 struct Sections {
-    waveform: WaveformSpec,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    waveform: Option<WaveformSpec>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    prach: Option<PrachSpec>,
     detector: DetectorSettings,
     response: ResponseSettings,
     #[serde(default)]
@@ -52,7 +57,7 @@ struct Sections {
 /// A whole, checked configuration.
 #[derive(Clone, Debug)]
 pub struct Config {
-    cell: Cell,
+    pub(crate) waveform: Waveform,
     pub(crate) detector: DetectorSettings,
     pub(crate) response: ResponseSettings,
     pub(crate) radio: RadioSettings,
@@ -74,31 +79,68 @@ impl Config {
     }
 
     fn check(sections: Sections) -> Result<Self, ConfigError> {
-        let Sections { waveform, detector, response, radio, station, sim } = sections;
-        let cell = Cell::new(waveform)?;
-        detector.check()?;
-        response.check()?;
-        radio.check(cell.air())?;
-        station.check(&cell)?;
-        sim.check(cell.air())?;
-        Ok(Self { cell, detector, response, radio, station, sim })
+        let Sections { waveform, prach, detector, response, radio, station, sim } = sections;
+        let waveform = Waveform::check(waveform, prach, &detector)?;
+        let config = Self { waveform, detector, response, radio, station, sim };
+        config.detector.check()?;
+        config.response.check()?;
+        if config.radio.beacon {
+            config.cell_for("radio.beacon (--beacon)")?;
+        }
+        config.radio.check(config.air())?;
+        config.ranging_cell().map_or(Ok(()), |cell| config.station.check(cell))?;
+        config.sim.check(config.air())?;
+        Ok(config)
     }
 
-    /// The waveform.
-    pub fn cell(&self) -> &Cell {
-        &self.cell
-    }
-
-    /// The configured detector, for a stream with this many receive channels.
+    /// The ranging waveform.
     ///
     /// # Panics
-    /// Unless `antennas` is from 1 to 4.
+    /// If the cell is a PRACH one; [`Self::ranging_cell`] tells.
+    pub fn cell(&self) -> &Cell {
+        self.ranging_cell().expect("a PRACH cell has no ranging waveform")
+    }
+
+    /// The ranging waveform, or none for a PRACH cell.
+    pub fn ranging_cell(&self) -> Option<&Cell> {
+        if let Waveform::Ranging(cell) = &self.waveform { Some(cell) } else { None }
+    }
+
+    /// The ranging waveform, for something that a PRACH cell must refuse.
+    pub(crate) fn cell_for(&self, what: &str) -> Result<&Cell, ConfigError> {
+        self.ranging_cell().ok_or_else(|| {
+            ConfigError(format!(
+                "{what} is for a ranging cell, and this is a [prach] one. rangerx only receives PRACH, and never \
+                 transmits in an LTE or NR cell"
+            ))
+        })
+    }
+
+    /// How many times `detector.false_alarm_rate` applies in one slot.
+    pub(crate) fn false_alarm_chances(&self) -> u64 {
+        self.ranging_cell().map_or(1, |cell| cell.subchannels() as u64)
+    }
+
+    /// The PRACH cell, or none for a ranging one.
+    pub(crate) fn prach_cell(&self) -> Option<&PrachCell> {
+        if let Waveform::Prach(cell) = &self.waveform { Some(cell) } else { None }
+    }
+
+    /// The rate at which a [`Receiver`](crate::Receiver) takes samples.
+    pub fn sample_rate_hz(&self) -> f64 {
+        self.air().sample_rate_hz
+    }
+
+    /// The configured ranging detector, for a stream with this many receive channels.
+    ///
+    /// # Panics
+    /// Unless `antennas` is from 1 to 4 and the cell is a ranging one.
     pub fn detector(&self, antennas: usize) -> Detector {
-        Detector::new(&self.cell, &self.detector, antennas)
+        Detector::new(self.cell(), &self.detector, antennas)
     }
 
     pub(crate) fn family(&self) -> &dyn Simulated {
-        &self.cell
+        self.waveform.family()
     }
 
     pub(crate) fn air(&self) -> &Air {
@@ -107,22 +149,28 @@ impl Config {
 
     /// The family's own encoding of a response.
     pub(crate) fn message(&self) -> Arc<dyn Message> {
-        Arc::new(RngRsp::new(&self.cell))
+        self.waveform.message()
     }
 
     pub(crate) fn responder(&self) -> Responder {
-        Responder::new(Arc::new(self.cell.clone()), &self.response)
+        Responder::new(self.waveform.shared(), &self.response)
     }
 
     /// Every key with its value, in a form that loads again.
     pub(crate) fn to_toml(&self) -> Result<String, toml::ser::Error> {
-        let Self { cell, detector, response, radio, station, sim } = self.clone();
-        toml::to_string(&Sections { waveform: cell.spec().clone(), detector, response, radio, station, sim })
+        let Self { waveform, detector, response, radio, station, sim } = self.clone();
+        let (waveform, prach) = waveform.sections();
+        toml::to_string(&Sections { waveform, prach, detector, response, radio, station, sim })
     }
 
     /// What a recording keeps so that it replays with no flags; see [`Layers::add_stored`].
     pub(crate) fn to_stored(&self) -> serde_json::Value {
-        serde_json::json!({ "waveform": self.cell.spec(), "detector": self.detector, "response": self.response })
+        let mut stored = serde_json::json!({ "detector": self.detector, "response": self.response });
+        match self.waveform.sections() {
+            (Some(spec), _) => stored["waveform"] = serde_json::json!(spec),
+            (_, spec) => stored["prach"] = serde_json::json!(spec),
+        }
+        stored
     }
 
     #[cfg(test)]

@@ -26,6 +26,8 @@ pub(crate) const PROFILES: &[Profile] = &[
     profile!("config", "cell-5mhz"),
     profile!("config", "cell-10mhz"),
     profile!("config", "cell-wide"),
+    profile!("config", "lte-10mhz"),
+    profile!("config", "nr-n78"),
     profile!("hw", "usrp-b2xx"),
     profile!("hw", "usrp-n2xx"),
     profile!("hw", "usrp-x3xx"),

@@ -4,6 +4,8 @@ use super::gsmtap;
 use crate::response::{Carriage, GSMTAP_PORT, Message, Response};
 
 const LINK_TYPE_RAW_IP: u32 = 101;
+const LINK_TYPE_EXPORTED_PDU: u32 = 252;
+const HEURISTIC_DISSECTOR_TAG: u16 = 13;
 const IP_HEADER_BYTES: usize = 20;
 const UDP_HEADER_BYTES: usize = 8;
 
@@ -11,6 +13,7 @@ const UDP_HEADER_BYTES: usize = 8;
 pub(super) fn link_type(message: &dyn Message) -> u32 {
     match message.carriage() {
         Carriage::Gsmtap => LINK_TYPE_RAW_IP,
+        Carriage::Dissector(_) => LINK_TYPE_EXPORTED_PDU,
     }
 }
 
@@ -22,6 +25,14 @@ pub(super) fn encode(message: &dyn Message, response: &Response, packet: &mut Ve
             packet.resize(IP_HEADER_BYTES + UDP_HEADER_BYTES, 0);
             gsmtap::encode(message, response, packet);
             fill_ip_and_udp_headers(packet);
+        }
+        Carriage::Dissector(name) => {
+            let padded_bytes = name.len().next_multiple_of(4);
+            packet.extend([HEURISTIC_DISSECTOR_TAG, padded_bytes as u16].into_iter().flat_map(u16::to_be_bytes));
+            packet.extend(name.bytes());
+            // The padding, and four zeros that end the tags.
+            packet.resize(4 + padded_bytes + 4, 0);
+            message.encode(response, packet);
         }
     }
 }

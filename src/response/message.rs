@@ -9,6 +9,8 @@ use super::Response;
 pub(crate) enum Carriage {
     /// As WiMAX in GSMTAP over UDP, live or in a capture file.
     Gsmtap,
+    /// Only in a capture file, as a PDU exported to the heuristic dissector of this name, which need not be enabled.
+    Dissector(&'static str),
 }
 
 /// Encodes the responses of one cell.

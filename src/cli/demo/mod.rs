@@ -1,5 +1,6 @@
 //! `rangerx demo`.
 
+mod devices;
 mod judge;
 mod stage;
 
@@ -11,15 +12,16 @@ use super::config_args::ConfigArgs;
 use super::outputs::Format;
 use super::receive::{ReceiveArgs, Reception};
 use super::{say, values};
-use crate::Simulator;
 use crate::config::Layers;
 use crate::iq::SampleFormat;
 use crate::pipeline::sources::{paced::Paced, synthetic::Synthetic};
 use crate::station::Crowd;
+use crate::{Config, Simulator};
 use judge::Judge;
 use stage::Stage;
 
 const DEFAULT_STATIONS: usize = 16;
+const PRACH_DURATION_S: f64 = 1.0;
 
 /// Watch simulated stations collide, retry and join a cell, in real time, scored against the truth
 #[derive(Debug, clap::Args)]
@@ -53,7 +55,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         layers.set("station", "min_backoff_frames", 2);
     }
     let mut layers = args.config.over(layers)?;
-    args.sample_rate.iter().for_each(|&hz| layers.set("waveform", "sample_rate_hz", hz));
+    args.sample_rate.iter().for_each(|&hz| layers.set(layers.cell_section(), "sample_rate_hz", hz));
     if let Some(format) = args.sample_format.filter(|format| !format.is_float()) {
         layers.set("sim", "adc_bits", (4 * format.sample_bytes() as i64).min(24));
     }
@@ -69,6 +71,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         receive.outputs.format = Format::None;
     }
 
+    if config.prach_cell().is_some() {
+        return show_devices(args, &config, receive, shows_table);
+    }
+
     let crowd = Arc::new(Mutex::new(Crowd::new(&config)));
     let ((bursts_in, bursts), (responses_in, responses)) = (unbounded(), unbounded());
     let stage = Stage::new(config.cell(), Arc::clone(&crowd), group_size, receive.duration, bursts_in, responses);
@@ -78,5 +84,18 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     reception
         .run(Box::new(Paced::new(Synthetic::new(Simulator::new(&config), stage), config.cell().sample_rate_hz())))?;
     say(judge.summary(&crowd.lock().unwrap_or_else(PoisonError::into_inner).score));
+    Ok(())
+}
+
+fn show_devices(args: &Args, config: &Config, mut receive: ReceiveArgs, shows_table: bool) -> anyhow::Result<()> {
+    if args.stations.is_some() {
+        config.cell_for("--stations (use --set sim.stations_per_subchannel=COUNT)")?;
+    }
+    receive.duration = receive.duration.or(Some(PRACH_DURATION_S));
+    let (devices, mut examiner) = devices::cast(config, shows_table);
+    let mut reception = Reception::new(config, &receive)?;
+    reception.sinks.push(&mut examiner);
+    reception.run(Box::new(Paced::new(Synthetic::new(Simulator::new(config), devices), config.sample_rate_hz())))?;
+    say(examiner.summary());
     Ok(())
 }

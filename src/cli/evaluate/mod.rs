@@ -17,7 +17,7 @@ use serde::Serialize;
 use super::config_args::ConfigArgs;
 use super::files::QuitOnSignal;
 use super::{UsageError, say};
-use crate::air::{DetectorKind, DetectorSettings};
+use crate::air::DetectorSettings;
 use crate::config::{Config, ConfigError, Layers};
 use crate::iq::{ReadOptions, Recording, SampleFormat};
 
@@ -93,7 +93,7 @@ impl Args {
 
     /// The one named by `--detector`, or all.
     fn detectors(&self, config: &Config) -> Vec<DetectorSettings> {
-        let kinds = self.config.detector.as_ref().map_or(&DetectorKind::ALL[..], std::slice::from_ref);
+        let kinds = self.config.detector.as_ref().map_or(config.waveform.detectors(), std::slice::from_ref);
         kinds.iter().map(|&kind| DetectorSettings { kind, ..config.detector }).collect()
     }
 

@@ -14,8 +14,13 @@ const SEARCHED_FRAMES: u64 = 16;
 const CHECKED_FRAMES: u64 = 6;
 const LEVEL_SAMPLES: usize = 1 << 18;
 
-pub(super) const USUAL_CAUSES: &str = "if stations were sending, check the cell (--config), --sample-rate, \
-    --sample-format, --swap-iq, --shift and waveform.slot_offset_samples";
+pub(super) fn usual_causes(config: &Config) -> String {
+    let timing = if config.ranging_cell().is_some() { "waveform.slot_offset_samples" } else { "--start" };
+    format!(
+        "if stations were sending, check the cell (--config), --sample-rate, --sample-format, --swap-iq, --shift and \
+         {timing}"
+    )
+}
 
 /// What the levels say is wrong.
 pub(super) fn from_levels(levels: &Levels) -> Option<String> {

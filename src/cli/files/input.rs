@@ -19,7 +19,7 @@ use crate::pipeline::{Extent, Source};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Reading a recording")]
-pub(super) struct InputArgs {
+pub(in crate::cli) struct InputArgs {
     /// How samples are stored: cf32_le, ci16_le, ci8, cu8, sc16q11 or any other complex SigMF type
     #[arg(long, value_name = "FORMAT")]
     pub sample_format: Option<SampleFormat>,
@@ -56,7 +56,7 @@ pub(super) struct InputArgs {
 }
 
 /// A recording, with the cell that it is read for.
-pub(super) struct Opened {
+pub(in crate::cli) struct Opened {
     pub recording: Recording,
     pub config: Config,
     /// The recording's, stated or assumed.

@@ -67,7 +67,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let needs_only_slots = !args.beacon && (args.record.is_none() || args.recording_args.slots_only);
     let mut source = opened.into_source(Extent::of(config.air(), needs_only_slots))?;
     if args.beacon {
-        source = Box::new(BeaconAligned::new(source, config.cell()));
+        source = Box::new(BeaconAligned::new(source, config.cell_for("--beacon")?));
     }
     let description = args.as_received(description);
     let start_recording = |out: &PathBuf| args.recording_args.start(out, &config, &source.info(), description);
@@ -109,8 +109,8 @@ impl Args {
     /// state its frame grid seems to have another: slots cut in the wrong place can give stations too.
     fn suggest_causes(&self, config: &Config, counters: &Counters, can_reopen: bool, knows_grid: bool) {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
-        let false_alarms = config.detector.false_alarm_rate * (slots * config.air().subchannels as u64) as f64;
-        let is_searchable = can_reopen && !self.beacon;
+        let false_alarms = config.detector.false_alarm_rate * (slots * config.false_alarm_chances()) as f64;
+        let is_searchable = can_reopen && !self.beacon && config.ranging_cell().is_some();
         if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
             && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
         {
@@ -120,13 +120,19 @@ impl Args {
         }
         let found = is_searchable.then(|| hints::from_file(&self.file, &self.input, config).ok()).flatten();
         let mut hints = found.unwrap_or_default();
+        if can_reopen && config.ranging_cell().is_none() {
+            hints.extend(
+                hints::first_levels(&self.file, &self.input, config).ok().as_ref().and_then(hints::from_levels),
+            );
+            hints.extend(crate::cli::prach::hints(&self.file, &self.input, config));
+        }
         if hints.is_empty() && responses == 0 {
-            let needed = config.air().grid.slot(0).end;
+            let needed = config.air().grid.slot(config.air().grid.slots_begun(0)).end;
             hints.push(match counters.samples.get() {
                 samples if slots == 0 && samples < needed => {
                     format!("the first slot needs {needed} samples, and there were {samples}")
                 }
-                _ => format!("no station found; {}. `rangerx inspect` shows more", hints::USUAL_CAUSES),
+                _ => format!("no station found; {}. `rangerx inspect` shows more", hints::usual_causes(config)),
             });
         }
         hints.iter().for_each(|hint| say(format_args!("hint       {hint}")));

@@ -21,6 +21,7 @@ const NO_RESPONSE: &str = "if no response came, check --feed against the base st
 
 pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
     let config = configure(args)?;
+    config.cell_for("`rangerx station`")?;
     let feed = args.feed.as_deref().map(Feed::open).transpose();
     let feed =
         feed.map_err(

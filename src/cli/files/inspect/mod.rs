@@ -14,6 +14,7 @@ use super::input::{InputArgs, Opened, QuitOnSignal, condition};
 use super::record::{check_absent, unwritable};
 use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
+use crate::cli::prach::{self, Request};
 use crate::pipeline::{Excerpt, Extent, Stop};
 use crate::ranging::survey::{Finding, find_beacon, find_slots, stations_at};
 use crate::{Config, Detection, Slot, textbook};
@@ -64,6 +65,14 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let mut ranging = Report::default();
     let (mut has_stations, mut is_moved, mut shown) = (false, false, Ok(()));
     match condition(Box::new(measured.clone()), &name, rate_hz, shift_hz, config.air(), Extent::Everything) {
+        Ok(source) if config.ranging_cell().is_none() => {
+            let request =
+                Request { slot: args.slot, subchannel: args.subchannel, picture: args.picture.as_deref(), name: &name };
+            match prach::inspect(source, &config, &request, &mut |label, text| ranging.add(label, text)) {
+                Ok(devices) => has_stations = devices > 0,
+                Err(refusal) => shown = Err(refusal),
+            }
+        }
         Ok(source) => {
             let mut excerpt = Excerpt::of(source, config.air(), SEARCHED_FRAMES)?;
             let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging);
@@ -79,12 +88,15 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let totals = measured.finish()?;
     report.measure(&totals, rate_hz);
     report.append(ranging);
-    let reading = ((!has_stations || is_moved) && can_reopen)
+    let reading = ((!has_stations || is_moved) && can_reopen && config.ranging_cell().is_some())
         .then(|| hints::better_reading(&args.file, &args.input, &config))
         .flatten();
     // A search can find a few ghosts on a mirrored spectrum or the wrong cell; a mere offset is reported already.
     let reading = reading.filter(|hint| !has_stations || hint.contains("--swap-iq") || hint.contains("--config"));
     hints::from_levels(&totals.levels[0]).into_iter().chain(reading).for_each(|hint| report.add("hint", hint));
+    if !has_stations && can_reopen {
+        prach::hints(&args.file, &args.input, &config).into_iter().for_each(|hint| report.add("hint", hint));
+    }
     report.print()?;
     shown
 }
@@ -126,7 +138,7 @@ fn place_slots(excerpt: &Excerpt, config: &Config, knows_grid: bool, report: &mu
 
 impl Args {
     fn check(&self, opened: &Opened) -> anyhow::Result<()> {
-        let subchannels = opened.config.cell().subchannels();
+        let subchannels = opened.config.air().subchannels;
         if self.subchannel.is_some_and(|subchannel| subchannel >= subchannels) {
             return Err(UsageError(format!("--subchannel: this cell's are 0 to {}", subchannels - 1)).into());
         }

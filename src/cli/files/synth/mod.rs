@@ -71,8 +71,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let frames_in =
         |seconds: f64| ((seconds * air.sample_rate_hz / air.grid.frame_samples() as f64).round() as u64).max(1);
     let asked_frames = args.duration.or(args.over.is_none().then_some(DEFAULT_DURATION_S)).map(frames_in);
-    let (scene, truth) =
-        Scene::new(air, cast, args.beacon.then(|| Beacon::new(config.cell())), asked_frames.unwrap_or(u64::MAX), stop);
+    let beacon = args.beacon.then(|| config.cell_for("--beacon")).transpose()?.map(Beacon::new);
+    let (scene, truth) = Scene::new(air, cast, beacon, asked_frames.unwrap_or(u64::MAX), stop);
     let mut source =
         resample_to(Box::new(scene), rate_hz, air).map_err(|cause| UsageError(format!("--sample-rate: {cause}")))?;
 

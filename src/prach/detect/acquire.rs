@@ -1,0 +1,159 @@
+//! A closer look at a peak: its best carrier offset and delay as a single path, and whether it stands out of the noise.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::plan::{Band, Peak, PerAntenna, Plan};
+use super::threshold::log_likelihood_ratio;
+use crate::air::MAX_ANTENNAS;
+use crate::prach::geometry::Geometry;
+use crate::prach::transforms::{Transform, Window, delayed, repeat};
+use crate::prach::vector::{correlate, dot, energy, vertex};
+
+/// The window is despread in this many blocks a symbol, which follow an offset of one spacing.
+const BLOCKS_PER_SYMBOL: usize = 8;
+const MAX_BLOCKS: usize = 12 * BLOCKS_PER_SYMBOL;
+/// Offsets are tried this often in one cycle over the window.
+const STEPS_PER_CYCLE: usize = 4;
+/// Noise averaged over the repetitions may be this much over what each one's own suggests, by chance.
+const AVERAGE_OVER_SINGLE: f32 = 1.2;
+/// Single precision and the filter leave this much of any signal behind.
+pub(super) const LEAST_NOISE: f32 = 1e-7;
+
+/// A peak as one path.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sighting {
+    pub peak: Peak,
+    pub statistic: f32,
+    pub gains: PerAntenna<Complex32>,
+    /// On one subcarrier of one repetition: all that is not this path.
+    pub noise: PerAntenna<f32>,
+}
+
+pub(super) struct Acquirer {
+    transform: Transform,
+    /// The root at the peak's lag: its subcarriers with their margins, and its waveform over the window.
+    sent: Vec<Complex32>,
+    waveform: Vec<Complex32>,
+    bins: Vec<Complex32>,
+    /// For each antenna, the received subcarriers with their margins.
+    received: Vec<Complex32>,
+    /// For each antenna, those over the ones sent: the channel, with the peak at no delay.
+    pub responses: Vec<Complex32>,
+}
+
+impl Acquirer {
+    pub fn new(plan: &Plan) -> Self {
+        let (geometry, zeros) = (&plan.geometry, |length| vec![Complex32::ZERO; length]);
+        Self {
+            transform: Transform::new(geometry.symbol_samples),
+            sent: zeros(geometry.bins()),
+            waveform: zeros(geometry.symbol_samples),
+            bins: zeros(geometry.bins()),
+            received: zeros(plan.antennas * geometry.bins()),
+            responses: zeros(plan.antennas * geometry.bins()),
+        }
+    }
+
+    /// None unless the peak passes the threshold.
+    pub fn look(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> Option<Sighting> {
+        let geometry = &plan.geometry;
+        let cfo = self.best_offset(plan, band, rough);
+        let window = Window { start: geometry.window_start(), repetitions: geometry.repetitions, cfo };
+        let mut energies = [0.0; MAX_ANTENNAS];
+        for (antenna, received) in self.received.chunks_exact_mut(geometry.bins()).enumerate() {
+            self.transform.demodulate(geometry, &band.samples[antenna * geometry.samples..], window, received);
+            energies[antenna] = energy(&received[geometry.band()]);
+        }
+        let lag_chips = self.best_lag(plan, rough, &energies);
+        delayed(geometry, &plan.roots[rough.root], lag_chips, &mut self.sent);
+
+        let peak = Peak { lag_chips, cfo, power: 0.0, ..rough };
+        let mut found = Sighting { peak, statistic: 0.0, gains: PerAntenna::default(), noise: PerAntenna::default() };
+        for (antenna, samples) in band.antennas(geometry).enumerate() {
+            let received = &self.received[antenna * geometry.bins()..][..geometry.bins()];
+            correlate(&mut self.responses[antenna * geometry.bins()..], received, &self.sent);
+            let gain = dot(&received[geometry.band()], &self.sent[geometry.band()]);
+            let (power, repetitions) = (gain.norm_sqr(), geometry.repetitions as f32);
+            let noise_in = |energy: f32| (energy - power).max(LEAST_NOISE * energy) / (geometry.subcarriers - 1) as f32;
+            let in_average = noise_in(energies[antenna]);
+            let in_each = match geometry.repetitions {
+                1 => in_average,
+                _ => noise_in(self.energy_in_each(geometry, samples, cfo)),
+            };
+            // Each repetition's own noise is the steadier estimate, but interference that repeats shows only in
+            // their average.
+            let noise = (in_each / repetitions).max(in_average / AVERAGE_OVER_SINGLE);
+            found.statistic += log_likelihood_ratio(power, noise, geometry.subcarriers * geometry.repetitions - 1);
+            found.peak.power += power / plan.antennas as f32;
+            (found.gains[antenna], found.noise[antenna]) = (gain, in_each);
+        }
+        (found.statistic > plan.thresholds.device).then_some(found)
+    }
+
+    /// One symbol of the last peak that was looked at, with power 1.
+    pub fn symbol(&mut self, geometry: &Geometry) -> &[Complex32] {
+        self.transform.waveform(&self.sent[geometry.band()])
+    }
+
+    /// Despread, the peak is a tone at its carrier offset.
+    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> f32 {
+        let (geometry, start) = (&plan.geometry, plan.geometry.window_start());
+        let (blocks, block_samples) =
+            (BLOCKS_PER_SYMBOL * geometry.repetitions, geometry.symbol_samples / BLOCKS_PER_SYMBOL);
+        // The whole spacings are taken off sample by sample, so that the blocks need follow only the rest.
+        let whole = rough.cfo.round();
+        delayed(geometry, &plan.roots[rough.root], rough.lag_chips, &mut self.sent);
+        repeat(geometry, self.transform.waveform(&self.sent[geometry.band()]), whole, start, &mut self.waveform);
+        let mut sums = [[Complex32::ZERO; MAX_BLOCKS]; MAX_ANTENNAS];
+        for (samples, sums) in band.antennas(geometry).zip(&mut sums) {
+            let window = &samples[start..][..geometry.body_samples()];
+            let (level, sent) = (energy(window).sqrt(), self.waveform.chunks_exact(block_samples).cycle());
+            for ((sum, received), sent) in sums.iter_mut().zip(window.chunks_exact(block_samples)).zip(sent) {
+                *sum = if level > 0.0 { dot(received, sent) / level } else { Complex32::ZERO };
+            }
+        }
+        let height = |cfo: f32| {
+            let step = Complex32::cis(-TAU * (cfo - whole) / BLOCKS_PER_SYMBOL as f32);
+            let tone = |sums: &[Complex32; MAX_BLOCKS]| {
+                sums[..blocks].iter().rfold(Complex32::ZERO, |sum, block| sum * step + block)
+            };
+            sums[..plan.antennas].iter().map(|sums| tone(sums).norm_sqr()).sum::<f32>().sqrt()
+        };
+        let steps = (STEPS_PER_CYCLE * geometry.repetitions) as i32;
+        let tried = (-3 * steps / 4..=3 * steps / 4).map(|n| rough.cfo + n as f32 / steps as f32);
+        let mut cfo =
+            tried.map(|cfo| (cfo, height(cfo))).max_by(|a, b| a.1.total_cmp(&b.1)).map_or(rough.cfo, |top| top.0);
+        for step in [1.0, 0.25].map(|share| share / steps as f32) {
+            cfo += step * vertex(height(cfo - step), height(cfo), height(cfo + step));
+        }
+        cfo
+    }
+
+    fn best_lag(&mut self, plan: &Plan, rough: Peak, energies: &PerAntenna<f32>) -> f32 {
+        const STEP_CHIPS: f32 = 0.3;
+        let geometry = &plan.geometry;
+        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS].map(|step| {
+            delayed(geometry, &plan.roots[rough.root], rough.lag_chips + step, &mut self.sent);
+            let antennas = self.received.chunks_exact(geometry.bins()).zip(energies).filter(|pair| *pair.1 > 0.0);
+            let share = |(received, energy): (&[Complex32], &f32)| {
+                dot(&received[geometry.band()], &self.sent[geometry.band()]).norm_sqr() / energy
+            };
+            antennas.map(share).sum::<f32>().sqrt()
+        });
+        rough.lag_chips + STEP_CHIPS * vertex(before, at, after)
+    }
+
+    /// The mean over the repetitions of the energy on the subcarriers.
+    pub fn energy_in_each(&mut self, geometry: &Geometry, samples: &[Complex32], cfo: f32) -> f32 {
+        let symbols =
+            samples[geometry.window_start()..].chunks_exact(geometry.symbol_samples).take(geometry.repetitions);
+        let energies = symbols.map(|symbol| {
+            self.transform.analyse(|input| input.copy_from_slice(symbol), &mut self.bins);
+            let first = (geometry.margin as f32 + cfo.round()).clamp(0.0, 2.0 * geometry.margin as f32) as usize;
+            energy(&self.bins[first..][..geometry.subcarriers])
+        });
+        energies.sum::<f32>() / (geometry.repetitions * geometry.symbol_samples.pow(2)) as f32
+    }
+}

@@ -1,0 +1,15 @@
+//! One occasion's narrow bands in, devices out. `docs/prach-method.md` explains each step.
+
+mod acquire;
+mod canceller;
+mod channel;
+mod correlator;
+mod fit;
+mod plan;
+mod reading;
+mod search;
+mod threshold;
+mod verdict;
+
+pub(super) use canceller::Canceller;
+pub(super) use correlator::Correlator;

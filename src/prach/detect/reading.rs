@@ -1,0 +1,200 @@
+//! Which preamble, delay and carrier offset a peak stands for.
+//!
+//! Inside the FFT window an early device, a late one on the next preamble, and one that is whole subcarriers off
+//! frequency look the same. They differ in where the burst begins and ends, and in which subcarriers lie at its
+//! edges. Each reading gets the log-likelihood of that evidence, less a penalty for lying outside the cell.
+
+use num_complex::Complex32;
+
+use super::acquire::{Acquirer, Sighting};
+use super::plan::{Band, Peak, Plan};
+use crate::lanes::kernel;
+use crate::prach::transforms::repeat;
+
+/// The share of a device's power that one path with sharp edges is not trusted to explain.
+const MISMATCH: f32 = 0.1;
+/// The penalty for any reading far outside the cell. Noise overcomes it about once in 10⁵ devices.
+const OUTSIDE: f32 = 9.0;
+/// The penalty at the very end of a zone, and for each chip that a device is early, up to that much.
+const ZONE_END: f32 = 3.0;
+const EARLY_PER_CHIP: f32 = 1.0;
+/// A device on time can be measured this early.
+const ON_TIME_CHIPS: f32 = 0.5;
+/// Up to here an early device is ordinary: timing taken from the downlink, or a cable's delay taken off.
+const EARLY_US: f32 = 6.0;
+/// A transmitter's ramp and the channel blur each edge of a burst by this much.
+const EDGE_BLUR_US: f32 = 1.0;
+/// For each spacing of offset, so that with no evidence the smaller one wins.
+const PER_SPACING: f32 = 1.0;
+/// Two readings inside the cell this close in score cannot be told apart.
+const DOUBT: f32 = 2.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Reading {
+    /// With the whole spacings of the offset in it.
+    pub peak: Peak,
+    pub preamble: usize,
+    /// Of the peak, which need not be the first path.
+    pub delay_chips: f32,
+    /// Whether it has the full penalty of lying outside the cell.
+    pub is_outside: bool,
+    pub is_off_frequency: bool,
+    /// Whether another reading inside the cell is about as likely.
+    pub is_doubtful: bool,
+}
+
+pub(super) struct Reader {
+    waveform: Vec<Complex32>,
+    /// The log-likelihood ratio that the burst fills all the samples before each one.
+    evidence: Vec<f32>,
+}
+
+impl Reader {
+    pub fn new(plan: &Plan) -> Self {
+        Self { waveform: vec![Complex32::ZERO; plan.geometry.samples], evidence: vec![0.0; plan.geometry.samples + 1] }
+    }
+
+    pub fn read(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting, acquirer: &mut Acquirer) -> Reading {
+        let (geometry, peak) = (&plan.geometry, sighting.peak);
+        let (preambles, length) = (&plan.cell.roots[peak.root], geometry.subcarriers as f32);
+        repeat(geometry, acquirer.symbol(geometry), peak.cfo, 0, &mut self.waveform);
+        self.gather_evidence(plan, band, sighting);
+        let priors = Priors::new(plan, sighting, self.evidence_per_chip(plan));
+
+        let (mut best, mut rival) = ((f32::NEG_INFINITY, Reading::default()), f32::NEG_INFINITY);
+        for whole in -(geometry.margin as i32)..=geometry.margin as i32 {
+            let cfo = peak.cfo + whole as f32;
+            let lag_chips = (peak.lag_chips - (whole * preambles.root.inverse as i32) as f32).rem_euclid(length);
+            let (edges, cfo_penalty) = (edge_evidence(plan, sighting, &acquirer.responses, whole), priors.cfo(cfo));
+            for (preamble, &shift) in (preambles.first..).zip(&preambles.cyclic_shifts) {
+                let nearest = lag_chips + shift as f32 - if lag_chips + shift as f32 >= length { length } else { 0.0 };
+                for delay_chips in [nearest - length, nearest, nearest + length] {
+                    let (burst, delay_penalty) = (geometry.burst(band.bounds, delay_chips), priors.delay(delay_chips));
+                    let in_time = self.evidence[burst.end] - self.evidence[burst.start];
+                    let score = in_time + edges - delay_penalty - cfo_penalty - PER_SPACING * cfo.abs();
+                    let is_outside = priors.is_far(delay_chips) || cfo_penalty >= OUTSIDE;
+                    if score > best.0 {
+                        rival = if best.1.is_outside { rival } else { best.0 };
+                        let (peak, is_off_frequency) = (Peak { lag_chips, cfo, ..peak }, cfo_penalty >= OUTSIDE / 2.0);
+                        best = (
+                            score,
+                            Reading { peak, preamble, delay_chips, is_outside, is_off_frequency, is_doubtful: false },
+                        );
+                    } else if !is_outside {
+                        rival = rival.max(score);
+                    }
+                }
+            }
+        }
+        Reading { is_doubtful: best.0 - rival < DOUBT, ..best.1 }
+    }
+
+    fn gather_evidence(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting) {
+        let geometry = &plan.geometry;
+        self.evidence.fill(0.0);
+        for ((samples, gain), noise) in band.antennas(geometry).zip(sighting.gains).zip(sighting.noise) {
+            let variance =
+                geometry.symbol_samples as f32 * (noise + MISMATCH * gain.norm_sqr() / geometry.subcarriers as f32);
+            if variance > 0.0 {
+                add_evidence(&mut self.evidence[1..], samples, &self.waveform, gain, variance);
+            }
+        }
+        let mut sum = 0.0;
+        for evidence in &mut self.evidence {
+            sum += *evidence;
+            *evidence = sum;
+        }
+    }
+
+    /// The mean inside the window.
+    fn evidence_per_chip(&self, plan: &Plan) -> f32 {
+        let (geometry, start) = (&plan.geometry, plan.geometry.window_start());
+        let in_window = self.evidence[start + geometry.body_samples()] - self.evidence[start];
+        in_window.max(0.0) / (geometry.subcarriers * geometry.repetitions) as f32
+    }
+}
+
+kernel! {
+    fn add_evidence(evidence: &mut [f32], samples: &[Complex32], waveform: &[Complex32], gain: Complex32, variance: f32) {
+        for ((evidence, sample), sent) in evidence.iter_mut().zip(samples).zip(waveform) {
+            *evidence += presence(*sample, sent * gain, variance);
+        }
+    }
+}
+
+/// The log-likelihood ratio that `received` holds `expected`. Where neither answer fits, something else is there,
+/// and the value counts for less.
+#[inline(always)]
+fn presence(received: Complex32, expected: Complex32, variance: f32) -> f32 {
+    let (if_absent, if_present) = (received.norm_sqr(), (received - expected).norm_sqr());
+    let misfit = 0.5 * if if_absent < if_present { if_absent } else { if_present };
+    (if_absent - if_present) / if misfit > variance { misfit } else { variance }
+}
+
+/// The log-likelihood ratio that the band lies `whole` subcarriers higher than the peak has it.
+fn edge_evidence(plan: &Plan, sighting: &Sighting, responses: &[Complex32], whole: i32) -> f32 {
+    let geometry = &plan.geometry;
+    let (margin, count, length) = (geometry.margin, whole.unsigned_abs() as usize, geometry.subcarriers);
+    // The channel at an edge is that of the subcarriers just inside it, which every reading has.
+    let inside = if length > 200 { 24 } else { 6 };
+    let mut sum = 0.0;
+    for (response, noise) in responses.chunks_exact(geometry.bins()).zip(sighting.noise).filter(|pair| pair.1 > 0.0) {
+        let edge = |bins: std::ops::Range<usize>, reference: usize| {
+            let expected = response[reference..][..inside].iter().sum::<Complex32>() / inside as f32;
+            let variance = noise / (length * geometry.repetitions) as f32 + MISMATCH * expected.norm_sqr();
+            response[bins].iter().map(|&received| presence(received, expected, variance)).sum::<f32>()
+        };
+        let (low, high, end) = (2 * margin, length - inside, margin + length);
+        sum += match whole {
+            0 => 0.0,
+            1.. => edge(end..end + count, high) - edge(margin..margin + count, low),
+            _ => edge(margin - count..margin, low) - edge(end - count..end, high),
+        };
+    }
+    sum
+}
+
+/// The penalties of a delay and an offset.
+struct Priors {
+    radius_chips: f32,
+    zone_chips: f32,
+    early_chips: f32,
+    /// What blurred edges alone could seem to say.
+    blur: f32,
+    max_cfo: f32,
+    /// The standard error of the offset.
+    cfo_error: f32,
+}
+
+impl Priors {
+    fn new(plan: &Plan, sighting: &Sighting, evidence_per_chip: f32) -> Self {
+        let (cell, geometry) = (&plan.cell, &plan.geometry);
+        let cycle = (geometry.repetitions as f32).recip();
+        Self {
+            radius_chips: (cell.air.max_delay_samples / cell.samples_per_chip()) as f32,
+            zone_chips: cell.zone_chips as f32,
+            early_chips: (EARLY_US * geometry.chips_per_us).min(0.5 * cell.zone_chips as f32),
+            blur: 2.0 * EDGE_BLUR_US * geometry.chips_per_us * evidence_per_chip,
+            max_cfo: cell.air.max_cfo as f32,
+            cfo_error: cycle * ((6.0 / sighting.statistic).sqrt() / std::f32::consts::TAU).max(0.01),
+        }
+    }
+
+    fn is_far(&self, delay_chips: f32) -> bool {
+        !(-self.early_chips..self.zone_chips).contains(&delay_chips)
+    }
+
+    fn delay(&self, delay_chips: f32) -> f32 {
+        if self.is_far(delay_chips) {
+            OUTSIDE + self.blur
+        } else if delay_chips < -ON_TIME_CHIPS {
+            (EARLY_PER_CHIP * (-delay_chips - ON_TIME_CHIPS)).min(ZONE_END) + self.blur
+        } else {
+            ZONE_END * ((delay_chips - self.radius_chips) / (self.zone_chips - self.radius_chips)).max(0.0)
+        }
+    }
+
+    fn cfo(&self, cfo: f32) -> f32 {
+        (0.5 * ((cfo.abs() - self.max_cfo).max(0.0) / self.cfo_error).powi(2)).min(OUTSIDE)
+    }
+}

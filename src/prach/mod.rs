@@ -1,0 +1,23 @@
+//! 3GPP's family: the random access preambles of LTE and NR. `docs/prach-method.md` explains the receiver.
+
+mod answer;
+mod cell;
+mod detect;
+mod downconvert;
+mod family;
+mod format;
+mod geometry;
+mod narrowband;
+mod rules;
+mod schedule;
+mod sequence;
+mod sim;
+mod spec;
+mod tones;
+mod transforms;
+mod vector;
+
+pub(crate) use answer::RandomAccessResponse;
+pub(crate) use cell::PrachCell;
+pub(crate) use family::Working;
+pub(crate) use spec::PrachSpec;

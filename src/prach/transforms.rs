@@ -1,0 +1,112 @@
+//! Between the narrow band's samples, its subcarriers and a delay profile.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::geometry::Geometry;
+use super::sequence::Root;
+use super::vector::{add_scaled, rotate};
+
+/// One size of FFT, both ways, with its buffers. Subcarriers are listed from the lowest, with the middle one at 0 Hz.
+#[derive(Clone)]
+pub(super) struct Transform {
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    input: Vec<Complex32>,
+    output: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl Transform {
+    pub fn new(size: usize) -> Self {
+        let mut planner = FftPlanner::new();
+        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let scratch = forward.get_outofplace_scratch_len().max(inverse.get_outofplace_scratch_len());
+        let zeros = |length| vec![Complex32::ZERO; length];
+        Self { forward, inverse, input: zeros(size), output: zeros(size), scratch: zeros(scratch) }
+    }
+
+    /// Fills `subcarriers` with the sums over one period of samples, which `fill` writes.
+    pub fn analyse(&mut self, fill: impl FnOnce(&mut [Complex32]), subcarriers: &mut [Complex32]) {
+        fill(&mut self.input);
+        self.forward.process_outofplace_with_scratch(&mut self.input, &mut self.output, &mut self.scratch);
+        let (below, above) = subcarriers.split_at_mut(subcarriers.len() / 2);
+        below.copy_from_slice(&self.output[self.output.len() - below.len()..]);
+        above.copy_from_slice(&self.output[..above.len()]);
+    }
+
+    /// One period of the sum of `count` subcarriers. `fill` writes those from a given one on, in two calls.
+    pub fn synthesise(&mut self, count: usize, mut fill: impl FnMut(usize, &mut [Complex32])) -> &[Complex32] {
+        let (size, below) = (self.input.len(), count / 2);
+        fill(0, &mut self.input[size - below..]);
+        fill(below, &mut self.input[..count - below]);
+        self.input[count - below..size - below].fill(Complex32::ZERO);
+        self.inverse.process_outofplace_with_scratch(&mut self.input, &mut self.output, &mut self.scratch);
+        &self.output
+    }
+
+    /// One period of the sum of `subcarriers`.
+    pub fn waveform(&mut self, subcarriers: &[Complex32]) -> &[Complex32] {
+        self.synthesise(subcarriers.len(), |from, out| out.copy_from_slice(&subcarriers[from..][..out.len()]))
+    }
+
+    /// The correlation of `received` with `sent` at each delay, in samples of this transform.
+    pub fn profile(&mut self, received: &[Complex32], sent: &[Complex32]) -> &[Complex32] {
+        self.synthesise(sent.len(), |from, out| super::vector::correlate(out, &received[from..], &sent[from..]))
+    }
+
+    /// Fills `bins` from the window at `start` of an occasion's `samples`: the carrier offset `cfo` is taken off,
+    /// and the repetitions are averaged. A subcarrier of amplitude 1 gives 1, with its phase at the origin.
+    pub fn demodulate(&mut self, geometry: &Geometry, samples: &[Complex32], window: Window, bins: &mut [Complex32]) {
+        let (size, Window { start, repetitions, cfo }) = (geometry.symbol_samples, window);
+        let since_origin = start as i64 - geometry.origin as i64;
+        let fold = |sum: &mut [Complex32]| {
+            sum.fill(Complex32::ZERO);
+            for (n, symbol) in samples[start..].chunks_exact(size).take(repetitions).enumerate() {
+                let turn = Complex32::cis(-std::f32::consts::TAU * cfo * n as f32);
+                add_scaled(sum, symbol, turn / (size * repetitions) as f32);
+            }
+            if cfo != 0.0 {
+                let cycles_per_sample = -f64::from(cfo) / size as f64;
+                rotate(sum, cycles_per_sample * since_origin as f64, cycles_per_sample);
+            }
+            sum.rotate_right(since_origin.rem_euclid(size as i64) as usize);
+        };
+        self.analyse(fold, bins);
+    }
+}
+
+/// Which samples are demodulated, and at which carrier offset, in spacings.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Window {
+    pub start: usize,
+    pub repetitions: usize,
+    pub cfo: f32,
+}
+
+/// A root's subcarriers and those in the margins, scaled so that its waveform has power 1.
+pub(super) fn root_bins(geometry: &Geometry, root: Root) -> Vec<Complex32> {
+    let (margin, scale) = (geometry.margin as i64, (geometry.subcarriers as f32).sqrt().recip());
+    (-margin..geometry.subcarriers as i64 + margin).map(|k| root.subcarrier(k) * scale).collect()
+}
+
+/// Fills `bins` with `root`, as [`root_bins`] gives it, late by `lag_chips`.
+pub(super) fn delayed(geometry: &Geometry, root: &[Complex32], lag_chips: f32, bins: &mut [Complex32]) {
+    let cycles_per_bin = -f64::from(lag_chips) / geometry.subcarriers as f64;
+    bins.copy_from_slice(root);
+    rotate(bins, -cycles_per_bin * (root.len() / 2) as f64, cycles_per_bin);
+}
+
+/// Fills `out`, which stands for the samples of an occasion from `start` on, with `symbol` over and over, at the
+/// carrier offset `cfo`.
+pub(super) fn repeat(geometry: &Geometry, symbol: &[Complex32], cfo: f32, start: usize, out: &mut [Complex32]) {
+    let since_origin = start as i64 - geometry.origin as i64;
+    let phase = since_origin.rem_euclid(symbol.len() as i64) as usize;
+    let (head, rest) = out.split_at_mut((symbol.len() - phase).min(out.len()));
+    head.copy_from_slice(&symbol[phase..][..head.len()]);
+    rest.chunks_mut(symbol.len()).for_each(|part| part.copy_from_slice(&symbol[..part.len()]));
+    let cycles_per_sample = f64::from(cfo) / symbol.len() as f64;
+    rotate(out, cycles_per_sample * since_origin as f64, cycles_per_sample);
+}

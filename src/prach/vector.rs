@@ -1,0 +1,128 @@
+//! Loops over runs of complex samples, in forms that the compiler vectorises.
+
+use std::f64::consts::TAU;
+
+use num_complex::{Complex32, Complex64};
+
+use crate::lanes::{LANES, Lanes, kernel};
+
+/// Samples between two steps of an oscillator in double precision.
+const RUN: usize = 64;
+
+pub(super) fn floats(values: &[Complex32]) -> &[f32] {
+    bytemuck::cast_slice(values)
+}
+
+kernel! {
+    /// Multiplies each of `values` by its factor.
+    pub(super) fn multiply(values: &mut [Complex32], factors: &[Complex32]) {
+        values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+    }
+}
+
+kernel! {
+    /// out = a·conj(b).
+    pub(super) fn correlate(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
+        out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a * b.conj());
+    }
+}
+
+kernel! {
+    /// out += gain·values.
+    pub(super) fn add_scaled(out: &mut [Complex32], values: &[Complex32], gain: Complex32) {
+        out.iter_mut().zip(values).for_each(|(out, value)| *out += value * gain);
+    }
+}
+
+kernel! {
+    /// Σ a·conj(b), over runs of one length.
+    pub(super) fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+        let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let (mut straight, mut crossed) = (Lanes::ZERO, Lanes::ZERO);
+        for (&a, &b) in whole_a.iter().zip(whole_b) {
+            let (a, b): ([f32; LANES], [f32; LANES]) = (bytemuck::cast(a), bytemuck::cast(b));
+            straight += Lanes(a) * Lanes(b);
+            crossed += Lanes(a) * Lanes([b[1], b[0], b[3], b[2], b[5], b[4], b[7], b[6]]);
+        }
+        let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
+        rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
+    }
+}
+
+kernel! {
+    /// Σ |value|².
+    pub(super) fn energy(values: &[Complex32]) -> f32 {
+        let (whole, rest) = floats(values).as_chunks::<LANES>();
+        let mut sum = Lanes::ZERO;
+        for &values in whole {
+            sum += Lanes(values).squared();
+        }
+        sum.sum() + rest.iter().map(|value| value * value).sum::<f32>()
+    }
+}
+
+kernel! {
+    /// The largest of `values`, or 0.
+    pub(super) fn largest(values: &[f32]) -> f32 {
+        let (whole, rest) = values.as_chunks::<LANES>();
+        let mut most = Lanes::ZERO;
+        for &values in whole {
+            most = most.max(Lanes(values));
+        }
+        rest.iter().fold(most.largest(), |most, &value| most.max(value))
+    }
+}
+
+kernel! {
+    /// Multiplies value n by exp(j2π·(first_cycles + n·cycles_per_sample)).
+    pub(super) fn rotate(values: &mut [Complex32], first_cycles: f64, cycles_per_sample: f64) {
+        let single = |phasor: Complex64| Complex32::new(phasor.re as f32, phasor.im as f32);
+        let (mut within_run, mut step) = ([Complex32::ONE; RUN], Complex64::cis(TAU * cycles_per_sample));
+        for filled in (0..RUN.ilog2()).map(|doubling| 1 << doubling) {
+            let (known, next) = within_run.split_at_mut(filled);
+            next.iter_mut().zip(known).for_each(|(next, known)| *next = *known * single(step));
+            step *= step;
+        }
+        let mut phasor = Complex64::cis(TAU * first_cycles);
+        for run in values.chunks_mut(RUN) {
+            let first = single(phasor);
+            run.iter_mut().zip(&within_run).for_each(|(value, within)| *value *= first * within);
+            phasor *= step;
+        }
+    }
+}
+
+/// The place of the top of the parabola through three equally spaced points, from the middle one, and at most a
+/// step away.
+pub(super) fn vertex(before: f32, at: f32, after: f32) -> f32 {
+    let curvature = 2.0 * at - before - after;
+    if curvature > 0.0 { (0.5 * (after - before) / curvature).clamp(-1.0, 1.0) } else { 0.0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_kernels_agree_with_plain_sums(
+            parts in prop::collection::vec([-1f32..1.0, -1f32..1.0, -1f32..1.0, -1f32..1.0], 0..300),
+            (first, step) in (-9f64..9.0, -0.5f64..0.5),
+        ) {
+            let (a, b): (Vec<_>, Vec<_>) =
+                parts.iter().map(|&[p, q, r, s]| (Complex32::new(p, q), Complex32::new(r, s))).unzip();
+            let plain: Complex32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
+            prop_assert!((dot(&a, &b) - plain).norm() < 1e-3);
+            prop_assert!((energy(&a) - dot(&a, &a).re).abs() < 1e-3);
+            prop_assert_eq!(largest(floats(&a)), floats(&a).iter().copied().fold(0.0, f32::max));
+            let mut rotated = a.clone();
+            rotate(&mut rotated, first, step);
+            for (n, (rotated, a)) in rotated.iter().zip(&a).enumerate() {
+                let turn = Complex32::cis((TAU * (first + n as f64 * step).fract()) as f32);
+                prop_assert!((rotated - a * turn).norm() < 1e-5);
+            }
+        }
+    }
+}
