@@ -21,6 +21,10 @@ class VirtualRadio : public Receiver {
     char receiveHandle = 0, transmitHandle = 0;
     std::vector<Sample> burst;
     long long burstNs = 0;
+    size_t transmitChannels = 0;
+    // LimeSuiteNG keeps one format, the last one named, for both directions.
+    bool sendsFloats = true;
+    std::ofstream sent{options.sentFile, std::ios::app};
     double readCpuSeconds = 0;
     unsigned reads = 0;
     std::mutex statusMutex;
@@ -29,21 +33,30 @@ class VirtualRadio : public Receiver {
 
     bool isReceive(const SoapySDR::Stream *stream) const { return static_cast<const void *>(stream) == &receiveHandle; }
 
+    void noteSent(double sinceEpochSeconds) {
+        sent << std::setprecision(16) << "{\"start_s\":" << sinceEpochSeconds << std::setprecision(4)
+             << ",\"samples\":[";
+        for (size_t n = 0; n < burst.size(); n++) {
+            sent << (n == 0 ? "[" : ",[") << burst[n].real() << ',' << burst[n].imag() << ']';
+        }
+        sent << "]}" << std::endl;
+    }
+
     void finishBurst() {
         const bool isDelayed = burstsToDelay > 0 && burstsToDelay-- > 0;
         const bool isLate = isDelayed || trueSeconds(burstNs) < nowSeconds();
         if (!isLate) {
             // A burst starts on a tick of the radio's sample clock.
-            const double hz = nominalRateHz(SOAPY_SDR_TX);
-            const double seconds =
-                epochSeconds + std::round(static_cast<double>(burstNs - epochNs) * 1e-9 * hz) / hz / clockRatio();
+            const double hz = exactRateHz(SOAPY_SDR_TX);
+            const double seconds = std::round(static_cast<double>(burstNs - epochNs) * 1e-9 * hz) / hz / clockRatio();
             const double gainDb = getGain(SOAPY_SDR_TX, 0) - getGainRange(SOAPY_SDR_TX, 0).minimum();
-            air.send({seconds, hz * clockRatio(), trueCarrierHz(SOAPY_SDR_TX)}, burst, gainDb);
+            air.send({epochSeconds + seconds, hz * clockRatio(), trueCarrierHz(SOAPY_SDR_TX)}, burst, gainDb);
+            if (sent.is_open()) noteSent(seconds);
         }
         burst.clear();
         const std::lock_guard<std::mutex> lock(statusMutex);
         // Lime does not acknowledge a burst.
-        if ((isLate || !is(Behaviour::Lime)) && statuses.size() < 1000) {
+        if ((isLate || !isLime()) && statuses.size() < 1000) {
             statuses.push_back({isLate ? SOAPY_SDR_TIME_ERROR : 0, burstNs});
             statusAdded.notify_one();
         }
@@ -55,8 +68,8 @@ public:
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CS16, SOAPY_SDR_CF32}; }
 
     std::string getNativeStreamFormat(int direction, size_t, double &fullScale) const override {
-        const bool hasFloats = is(Behaviour::Plain) || direction == SOAPY_SDR_TX;
-        fullScale = hasFloats ? 1 : is(Behaviour::Lime) ? 32767 : 32768;
+        const bool hasFloats = isSimple() || direction == SOAPY_SDR_TX;
+        fullScale = hasFloats ? 1 : isLime() ? 32767 : 32768;
         return hasFloats ? SOAPY_SDR_CF32 : SOAPY_SDR_CS16;
     }
 
@@ -68,8 +81,17 @@ public:
             throw std::runtime_error("unsupported stream format " + format);
         }
         SoapySDR::log(SOAPY_SDR_DEBUG, "stream of " + format + " with [" + SoapySDR::KwargsToString(arguments) + "]");
+        const std::vector<size_t> chosen = channels.empty() ? std::vector<size_t>{0} : channels;
+        chooseMasterClock(chosen.size());
+        if (direction == SOAPY_SDR_TX)
+            transmitChannels = chosen.size();
+        else
+            streamChannels = chosen;
+        if (is(Model::B210) && transmitChannels + streamChannels.size() == 3) {
+            throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        }
+        sendsFloats = !is(Behaviour::LimeSuiteNg) || format == SOAPY_SDR_CF32;
         if (direction == SOAPY_SDR_TX) return reinterpret_cast<SoapySDR::Stream *>(&transmitHandle);
-        streamChannels = channels.empty() ? std::vector<size_t>{0} : channels;
         isFloat = format == SOAPY_SDR_CF32;
         prepare();
         return reinterpret_cast<SoapySDR::Stream *>(&receiveHandle);
@@ -107,8 +129,15 @@ public:
         if (burst.size() + offered > Air::MAX_BURST_SAMPLES)
             throw std::runtime_error("a burst is limited to 32768 samples");
         const size_t count = std::min(offered, receiveMtu());
-        const auto *samples = static_cast<const Sample *>(buffers[0]);
-        burst.insert(burst.end(), samples, samples + count);
+        // The channels meet on the air.
+        burst.resize(burst.size() + count);
+        Sample *sum = &burst[burst.size() - count];
+        for (size_t channel = 0; channel < transmitChannels; channel++) {
+            for (size_t n = 0; n < count; n++) {
+                sum[n] += sendsFloats ? static_cast<const Sample *>(buffers[channel])[n]
+                                      : fromWire(static_cast<const WireSample *>(buffers[channel])[n]);
+            }
+        }
         if (count == offered && (flags & SOAPY_SDR_END_BURST) != 0) finishBurst();
         return static_cast<int>(count);
     }
@@ -129,10 +158,17 @@ public:
     }
 };
 
+// It can take a real driver's name, so that a radio profile runs unchanged.
+const std::string DRIVER = [] {
+    const char *name = std::getenv("VIRTUAL_RADIO_DRIVER");
+    return name == nullptr ? "virtual" : name;
+}();
+
 SoapySDR::KwargsList find(const SoapySDR::Kwargs &arguments) {
     const auto state = arguments.find("state"), like = arguments.find("like");
     if (state != arguments.end() && nowSeconds() < SharedFile<Memory>(state->second)->unpluggedUntilSeconds) return {};
-    return {{{"label", "Virtual radio"}, {"like", like == arguments.end() ? "uhd" : like->second}}};
+    const std::string otherwise = DRIVER == "virtual" ? "uhd" : DRIVER;
+    return {{{"label", "Virtual radio"}, {"like", like == arguments.end() ? otherwise : like->second}}};
 }
 
 SoapySDR::Device *make(const SoapySDR::Kwargs &arguments) {
@@ -140,6 +176,6 @@ SoapySDR::Device *make(const SoapySDR::Kwargs &arguments) {
     return new VirtualRadio(arguments);
 }
 
-const SoapySDR::Registry registration("virtual", &find, &make, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry registration(DRIVER, &find, &make, SOAPY_SDR_ABI_VERSION);
 
 }  // namespace

@@ -10,7 +10,8 @@
 #include <string>
 #include <vector>
 
-enum class Behaviour { Uhd, Lime, Remote, Plain };
+enum class Behaviour { Uhd, Lime, LimeSuiteNg, Remote, Plain, RtlSdr, Pluto };
+enum class Model { Any, B210, Mini };
 
 enum class FaultKind {
     Overflow,
@@ -125,14 +126,23 @@ public:
     const Behaviour behaviour = parseName<Behaviour>("like", text("like", "uhd"),
                                                      {{"uhd", Behaviour::Uhd},
                                                       {"lime", Behaviour::Lime},
+                                                      {"limesuiteng", Behaviour::LimeSuiteNg},
                                                       {"remote", Behaviour::Remote},
-                                                      {"plain", Behaviour::Plain}});
+                                                      {"plain", Behaviour::Plain},
+                                                      {"rtlsdr", Behaviour::RtlSdr},
+                                                      {"plutosdr", Behaviour::Pluto}});
+    const Model model = parseName<Model>("model", text("model", "any"),
+                                         {{"any", Model::Any}, {"b210", Model::B210}, {"mini", Model::Mini}});
     const std::string file = text("file");
     const std::string stateFile = text("state");
     const double bufferSeconds = number("buffer", 0.37, 0.001, 3600);
     const double transferSeconds = number("transfer", 0.0007, 1e-6, 0.05);
     const double startSeconds = number("start_time", 0, 0, 4e9);
     const double trueRateHz = number("true_rate", 0, 0, 1e9);
+    const double rateError = number("rate_error", 0, -1e-3, 1e-3);
+    const double lockSeconds = number("lock_time", 0, 0, 3600);
+    const double ppsDriftPpm = number("pps_drift_ppm", 0, -1000, 1000);
+    const std::string sentFile = text("sent");
     const double noiseDbfs = number("noise_dbfs", -60, -200, 0);
     const bool hasReference = number("reference", 1, 0, 1) != 0;
     const bool isProfiled = number("profile", 0, 0, 1) != 0;

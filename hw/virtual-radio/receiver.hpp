@@ -6,9 +6,9 @@
 #include <utility>
 
 #include "air.hpp"
-#include "controls.hpp"
+#include "clocks.hpp"
 
-class Receiver : public Controls {
+class Receiver : public Clocks {
     Noise noise{options.noiseDbfs};
     std::vector<Sample> mixed;
     std::vector<WireSample> wire;
@@ -19,16 +19,19 @@ class Receiver : public Controls {
     long long mutedUntil = 0, glitchSamples = 0, fragmentSamples = 0, fragmentNs = 0;
     double stalledUntilSeconds = 0, closingSeconds = 0;
 
-    double rateHz() const { return options.trueRateHz > 0 ? options.trueRateHz : nominalRateHz(SOAPY_SDR_RX); }
+    double rateHz() const { return options.trueRateHz > 0 ? options.trueRateHz : exactRateHz(SOAPY_SDR_RX); }
     double trueRateHz() const { return rateHz() * clockRatio(); }
     long long positionAt(double seconds) const { return std::llround((seconds - epochSeconds) * trueRateHz()); }
     double secondsAt(long long sample) const { return epochSeconds + static_cast<double>(sample) / trueRateHz(); }
-    long long stampNs(long long sample) const { return epochNs + SoapySDR::ticksToTimeNs(sample, rateHz()); }
+    // SoapyRTLSDR 0.3.3 counts the two bytes of a sample as two ticks.
+    long long stampNs(long long sample) const {
+        return epochNs + SoapySDR::ticksToTimeNs(sample * (is(Behaviour::RtlSdr) ? 2 : 1), rateHz());
+    }
     long long packetSamples() const { return is(Behaviour::Uhd) ? 2040 : 1020; }
 
     void lose(long long samples, int error) {
         position += samples;
-        pendingError = is(Behaviour::Lime) && error == SOAPY_SDR_OVERFLOW ? 0 : error;
+        pendingError = isLime() && error == SOAPY_SDR_OVERFLOW ? 0 : error;
     }
 
     void inject(const Fault &fault) {
@@ -45,7 +48,7 @@ class Receiver : public Controls {
                 break;
             case FaultKind::Skip:
                 lose(samples, 0);
-                epochSeconds = epochSeconds - fault.amount / trueRateHz();
+                skipTime(fault.amount / trueRateHz());
                 break;
             case FaultKind::Jump:
                 epochNs += SoapySDR::ticksToTimeNs(samples, rateHz());
@@ -105,7 +108,7 @@ class Receiver : public Controls {
 
     // Lime and SoapyRemote join packets without checking that they follow on.
     bool joinsAcross(const Fault &fault) const {
-        if (is(Behaviour::Lime)) return fault.kind == FaultKind::Drop || fault.kind == FaultKind::Overflow;
+        if (isLime()) return fault.kind == FaultKind::Drop || fault.kind == FaultKind::Overflow;
         return is(Behaviour::Remote) && fault.kind == FaultKind::Drop;
     }
 
@@ -119,7 +122,10 @@ class Receiver : public Controls {
 
     void render(size_t channel, WireSample *out, size_t count) {
         const bool isPlaying = recording.channelCount() > 0;
-        if (isPlaying) recording.play(channel, position - recordingStart, out, count);
+        // A cell that follows the pulse keeps true time, whatever this radio's rate is.
+        const double gained = followsPps() ? nominalRateHz(SOAPY_SDR_RX) / trueRateHz() - 1 : 0;
+        if (isPlaying)
+            recording.play(channel, position - recordingStart, gained * static_cast<double>(position), out, count);
         if (!isPlaying || !options.airFile.empty()) {
             mixed.resize(count);
             if (isPlaying)
@@ -147,17 +153,8 @@ protected:
     std::vector<size_t> streamChannels;
     bool isFloat = false;
     std::atomic<long long> burstsToDelay{0};
-    // The radio's time is `epochNs` at the true time `epochSeconds`, a PPS edge at first.
-    std::atomic<double> epochSeconds{std::floor(nowSeconds())};
-    std::atomic<long long> epochNs{std::llround(options.startSeconds * 1e9) + 123456789};
 
-    double trueSeconds(long long timeNs) const {
-        return epochSeconds + static_cast<double>(timeNs - epochNs) * 1e-9 / clockRatio();
-    }
-    long long radioNs(double seconds) const {
-        return epochNs + std::llround((seconds - epochSeconds) * clockRatio() * 1e9);
-    }
-    size_t receiveMtu() const { return is(Behaviour::Lime) ? 8160 : is(Behaviour::Plain) ? 4096 : 2040; }
+    size_t receiveMtu() const { return isLime() ? 8160 : isSimple() ? 4096 : 2040; }
 
     int start(bool isTimed, long long timeNs) {
         if (isUnplugged) return SOAPY_SDR_STREAM_ERROR;
@@ -165,15 +162,15 @@ protected:
         const double now = nowSeconds();
         position = positionAt(isTimed ? trueSeconds(timeNs) : now);
         isStalled = isTimed && trueSeconds(timeNs) < now;
-        pendingError = !isStalled ? 0 : is(Behaviour::Lime) ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_STREAM_ERROR;
-        if (is(Behaviour::Lime))
-            epochNs = std::llround(options.startSeconds * 1e9) - SoapySDR::ticksToTimeNs(position, rateHz());
+        pendingError = !isStalled ? 0 : isLime() ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_STREAM_ERROR;
+        if (isLime()) epochNs = std::llround(options.startSeconds * 1e9) - SoapySDR::ticksToTimeNs(position, rateHz());
         if (!hasStarted) {
             firstPosition = position;
             // With PPS the recording starts on an edge, as a synchronised cell would.
-            recordingStart = followsPps() ? -std::llround(epochSeconds * rateHz()) : position;
+            recordingStart = followsPps() ? -std::llround(epochSeconds * nominalRateHz(SOAPY_SDR_RX)) : position;
         }
         isActive = hasStarted = true;
+        logHardware();
         return 0;
     }
 
@@ -181,7 +178,7 @@ protected:
     void stop() { isActive = false; }
 
 public:
-    using Controls::Controls;
+    using Clocks::Clocks;
 
     ~Receiver() override {
         // UHD throws from a destructor when it releases a radio that has gone.
@@ -192,7 +189,7 @@ public:
     int read(void *const *buffers, size_t wanted, int &flags, long long &timeNs, long timeoutUs) {
         const double now = nowSeconds(), deadlineSeconds = now + static_cast<double>(timeoutUs) * 1e-6;
         if (isActive) injectDueFaults();
-        if (isUnplugged && !is(Behaviour::Lime)) throw std::runtime_error("usb rx transfer status: no device");
+        if (isUnplugged && !isLime()) throw std::runtime_error("usb rx transfer status: no device");
         const bool isSilent = !isActive || isStalled || isDead || isUnplugged || now < stalledUntilSeconds;
         if (!isSilent && now - secondsAt(position) > options.bufferSeconds)
             lose(positionAt(now) - position, SOAPY_SDR_OVERFLOW);
@@ -201,7 +198,7 @@ public:
         if (isSilent) sleepSeconds(deadlineSeconds - now);
         if (isSilent || !await(position + count, deadlineSeconds)) return SOAPY_SDR_TIMEOUT;
 
-        flags = is(Behaviour::Plain) ? 0 : SOAPY_SDR_HAS_TIME;
+        flags = hasTimestamps() ? SOAPY_SDR_HAS_TIME : 0;
         if (fragmentSamples <= 0) fragmentNs = stampNs(position + std::exchange(glitchSamples, 0));
         if (flags != 0) timeNs = fragmentNs;
         // SoapyRemote gives every fragment of a datagram the stamp of the first.
@@ -216,14 +213,5 @@ public:
             deliver(buffers, static_cast<size_t>(done), static_cast<size_t>(std::min(packetSamples(), count - done)));
         }
         return static_cast<int>(count);
-    }
-
-    bool hasHardwareTime(const std::string &what) const override {
-        return what.empty() ? !is(Behaviour::Plain) : what == "PPS" && hasReferenceInputs();
-    }
-
-    long long getHardwareTime(const std::string &what) const override {
-        if (what == "PPS") return followsPps() ? radioNs(std::floor(nowSeconds())) : 0;
-        return radioNs(nowSeconds());
     }
 };

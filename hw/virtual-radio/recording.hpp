@@ -10,6 +10,17 @@
 class Recording {
     std::vector<std::vector<WireSample>> channels;
     double rateHz = 0;
+    std::vector<WireSample> stretch;
+    std::vector<Sample> values;
+
+    void copy(size_t channel, long long position, WireSample *out, size_t count) const {
+        const auto &samples = channels[channel % channels.size()];
+        for (size_t from = static_cast<size_t>(position) % samples.size(); count > 0; from = 0) {
+            const size_t piece = std::min(count, samples.size() - from);
+            out = std::copy_n(&samples[from], piece, out);
+            count -= piece;
+        }
+    }
 
     static std::string readFile(const std::string &path) {
         std::ifstream file(path, std::ios::binary | std::ios::ate);
@@ -82,12 +93,23 @@ public:
         rateHz = newRateHz;
     }
 
-    void play(size_t channel, long long position, WireSample *out, size_t count) const {
-        const auto &samples = channels[channel];
-        for (size_t from = static_cast<size_t>(position) % samples.size(); count > 0; from = 0) {
-            const size_t piece = std::min(count, samples.size() - from);
-            out = std::copy_n(&samples[from], piece, out);
-            count -= piece;
+    // From `position` + `ahead`, which may lie between two samples.
+    void play(size_t channel, long long position, double ahead, WireSample *out, size_t count) {
+        if (ahead == 0) return copy(channel, position, out, count);
+        const double whole = std::floor(ahead);
+        const float *taps = sincTaps(ahead - whole);
+        // In blocks of a fixed size, which the compiler vectorises.
+        constexpr size_t BLOCK = 8;
+        stretch.resize(count + BLOCK + 2 * HALF_TAPS);
+        copy(channel, position + std::llround(whole) + 1 - HALF_TAPS, stretch.data(), stretch.size());
+        values.resize(stretch.size());
+        std::transform(stretch.begin(), stretch.end(), values.begin(), fromWire);
+        for (size_t first = 0; first < count; first += BLOCK) {
+            Sample sums[BLOCK] = {};
+            for (size_t tap = 0; tap < 2 * HALF_TAPS; tap++) {
+                for (size_t n = 0; n < BLOCK; n++) sums[n] += values[first + tap + n] * taps[tap];
+            }
+            std::transform(sums, sums + std::min(BLOCK, count - first), out + first, toWire);
         }
     }
 };
