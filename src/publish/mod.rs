@@ -4,6 +4,7 @@ mod csv;
 mod delivery;
 mod gsmtap;
 mod json;
+mod keepalive;
 mod packet;
 mod pcap;
 mod table;

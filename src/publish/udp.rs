@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::sync::Arc;
 
 use super::Delivery;
+use super::delivery::Loss;
 use super::json::Record;
 use crate::response::{Event, FeedUrl, Sink};
 
@@ -34,15 +35,20 @@ impl Datagrams {
 
     fn try_send(&self, datagram: &[u8]) -> Option<io::ErrorKind> {
         let error = self.socket.send(datagram).err()?;
-        self.delivery.count_dropped(1);
+        self.count_failure(&error);
         Some(error.kind())
+    }
+
+    fn count_failure(&self, error: &io::Error) {
+        let is_refusal = error.kind() == io::ErrorKind::ConnectionRefused;
+        self.delivery.count_dropped(1, if is_refusal { Loss::Refused } else { Loss::Unsendable });
     }
 }
 
 impl Drop for Datagrams {
     fn drop(&mut self) {
-        if let Ok(Some(_refusal_of_the_last)) = self.socket.take_error() {
-            self.delivery.count_dropped(1);
+        if let Ok(Some(refusal_of_the_last)) = self.socket.take_error() {
+            self.count_failure(&refusal_of_the_last);
         }
     }
 }

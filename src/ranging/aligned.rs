@@ -82,6 +82,9 @@ impl BeaconAligned {
         let lock = self.tracker.lock()?;
         let frame_of_slot_zero = match self.anchor {
             Some(anchor) if anchor.lock.acquisitions == lock.acquisitions => {
+                if lock.is_of_other_cell() && !anchor.lock.is_of_other_cell() {
+                    tracing::warn!("the beacon is that of another cell; check --config");
+                }
                 self.anchor = Some(Anchor { lock, ..anchor });
                 return None;
             }

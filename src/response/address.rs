@@ -109,7 +109,9 @@ mod tests {
 
     proptest! {
         #[test]
-        fn whatever_is_taken_reads_back_the_same(text in r"(udp|zmq\+tcp|gsmtap|.{0,3})://[a-c1:.*\[\]é/]{0,9}(:[0-9]{1,6})?") {
+        fn whatever_is_taken_reads_back_the_same(
+            text in r"(udp|zmq\+tcp|gsmtap|.{0,3})://[a-c1:.*\[\]é/]{0,9}(:[0-9]{1,6})?",
+        ) {
             if let Ok(url) = text.parse::<FeedUrl>() {
                 prop_assert_eq!(url.to_string().parse(), Ok(url));
             }

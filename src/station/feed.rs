@@ -1,25 +1,23 @@
 //! Reads a base station's JSON feed.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::UdpSocket;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::thread::{self, Builder};
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use serde::Deserialize;
-use tokio::net::UdpSocket;
-use tokio::sync::oneshot;
-use tokio::time::{sleep, timeout};
-use zeromq::{Socket, SocketEvent, SocketRecv, SubSocket};
 
+use super::subscription::{self, MAX_UNNOTICED_OUTAGE};
 use crate::response::{FeedUrl, Response, Transport};
 
 const QUEUED_RESPONSES: usize = 8192;
 /// Many times the size of any record.
 const MAX_MESSAGE_BYTES: usize = 8192;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-const RETRY_PAUSE: Duration = Duration::from_millis(100);
+/// The thread looks this often whether the feed has been dropped.
+pub(super) const POLL: Duration = Duration::from_millis(50);
 
 /// Why a feed could not be opened.
 #[derive(Debug, thiserror::Error)]
@@ -49,8 +47,20 @@ impl FeedError {
 #[derive(Debug)]
 pub struct Feed {
     responses: Receiver<Response>,
-    malformed: Arc<AtomicU64>,
-    _open: oneshot::Sender<()>,
+    status: Arc<Status>,
+    has_connection: bool,
+}
+
+/// What the feed's thread has to tell.
+#[derive(Debug)]
+struct Status {
+    opened: Instant,
+    malformed: AtomicU64,
+    is_connected: AtomicBool,
+    /// Whether a response may have been lost since the last look.
+    was_interrupted: AtomicBool,
+    /// Since `opened`.
+    last_message_us: AtomicU64,
 }
 
 impl Feed {
@@ -68,24 +78,33 @@ impl Feed {
     }
 
     fn start(url: &FeedUrl) -> io::Result<Self> {
-        let address = url.resolve()?;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let socket =
-            (url.transport == Transport::Udp).then(|| runtime.block_on(UdpSocket::bind(address))).transpose()?;
-        let ((queue, responses), (open, closed)) = (bounded(QUEUED_RESPONSES), oneshot::channel());
-        let malformed = Arc::default();
-        let inbox = Inbox { queue, malformed: Arc::clone(&malformed) };
-        let read = async move {
-            match socket {
-                Some(socket) => inbox.read_udp(&socket).await,
-                None => inbox.read_zeromq(address).await,
-            }
-        };
-        std::thread::Builder::new().name("feed".to_owned()).spawn(move || {
-            runtime.spawn(read);
-            runtime.block_on(closed).ok();
-        })?;
-        Ok(Self { responses, malformed, _open: open })
+        let (address, (queue, responses)) = (url.resolve()?, bounded(QUEUED_RESPONSES));
+        let has_connection = url.transport == Transport::ZeroMq;
+        let (malformed, was_interrupted, last_message_us) = Default::default();
+        let is_connected = AtomicBool::new(!has_connection);
+        let status =
+            Arc::new(Status { opened: Instant::now(), malformed, is_connected, was_interrupted, last_message_us });
+        let (inbox, thread) = (Inbox { queue, status: Arc::clone(&status) }, Builder::new().name("feed".to_owned()));
+        if has_connection {
+            thread.spawn(move || subscription::follow(address, &inbox))?;
+        } else {
+            let socket = UdpSocket::bind(address)?;
+            socket.set_read_timeout(Some(POLL))?;
+            thread.spawn(move || inbox.read_udp(&socket))?;
+        }
+        Ok(Self { responses, status, has_connection })
+    }
+
+    /// How long ago the feed was last known to deliver, for [`Station::report_feed`](crate::Station::report_feed).
+    /// None while it is not connected, and once after any break or overflow. UDP has no connection, so it is taken
+    /// to be up.
+    pub fn last_known_up(&self) -> Option<Duration> {
+        let status = &self.status;
+        let is_connected = status.is_connected.load(Ordering::SeqCst);
+        let was_interrupted = status.was_interrupted.swap(false, Ordering::SeqCst);
+        let last_message = Duration::from_micros(status.last_message_us.load(Ordering::Relaxed));
+        let doubt = status.opened.elapsed().saturating_sub(last_message).min(MAX_UNNOTICED_OUTAGE);
+        (is_connected && !was_interrupted).then_some(if self.has_connection { doubt } else { Duration::ZERO })
     }
 
     /// The next response, if one has come. It never waits. Past 8192 unread ones, new ones are dropped.
@@ -95,7 +114,7 @@ impl Feed {
 
     /// The messages so far that were not a record of the feed, or were a response with a field missing or wrong.
     pub fn malformed(&self) -> u64 {
-        self.malformed.load(Ordering::Relaxed)
+        self.status.malformed.load(Ordering::Relaxed)
     }
 }
 
@@ -107,51 +126,46 @@ enum Record {
     Other,
 }
 
-struct Inbox {
+/// The thread's end of a [`Feed`].
+pub(super) struct Inbox {
     queue: Sender<Response>,
-    malformed: Arc<AtomicU64>,
+    status: Arc<Status>,
 }
 
 impl Inbox {
-    fn take(&self, message: &[u8]) {
+    /// Whether the feed has yet to be dropped.
+    pub fn is_wanted(&self) -> bool {
+        Arc::strong_count(&self.status) > 1
+    }
+
+    pub fn set_connected(&self, is_connected: bool) {
+        if self.status.is_connected.swap(is_connected, Ordering::SeqCst) && !is_connected {
+            self.status.was_interrupted.store(true, Ordering::SeqCst);
+        }
+    }
+
+    pub fn take(&self, message: &[u8]) {
+        let status = &self.status;
         let is_object = message.len() < MAX_MESSAGE_BYTES && message.trim_ascii_start().starts_with(b"{");
         match is_object.then(|| serde_json::from_slice(message)) {
-            Some(Ok(Record::Response(response))) => drop(self.queue.try_send(response)),
+            Some(Ok(Record::Response(response))) => {
+                status.was_interrupted.fetch_or(self.queue.try_send(response).is_err(), Ordering::SeqCst);
+            }
             Some(Ok(Record::Other)) => {}
-            _ => drop(self.malformed.fetch_add(1, Ordering::Relaxed)),
+            _ => drop(status.malformed.fetch_add(1, Ordering::Relaxed)),
         }
+        status.last_message_us.store(status.opened.elapsed().as_micros() as u64, Ordering::Relaxed);
     }
 
-    async fn read_udp(&self, socket: &UdpSocket) {
+    fn read_udp(&self, socket: &UdpSocket) {
+        use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
         let mut message = vec![0; MAX_MESSAGE_BYTES];
-        loop {
-            match socket.recv(&mut message).await {
+        while self.is_wanted() {
+            match socket.recv(&mut message) {
                 Ok(length) => self.take(&message[..length]),
-                Err(_) => sleep(RETRY_PAUSE).await,
+                Err(error) if matches!(error.kind(), WouldBlock | TimedOut | Interrupted) => {}
+                Err(_) => thread::sleep(POLL),
             }
-        }
-    }
-
-    /// A new socket for each connection, since the library's own retries slow to one in 30 seconds.
-    async fn read_zeromq(&self, address: SocketAddr) {
-        let endpoint = format!("tcp://{address}");
-        loop {
-            let mut socket = SubSocket::new();
-            let mut events = socket.monitor();
-            let is_subscribed = socket.subscribe("").await.is_ok();
-            if is_subscribed && matches!(timeout(CONNECT_TIMEOUT, socket.connect(&endpoint)).await, Ok(Ok(()))) {
-                tracing::debug!("subscribed to {endpoint}");
-                loop {
-                    tokio::select! {
-                        message = socket.recv() => match message {
-                            Ok(message) => message.iter().for_each(|frame| self.take(frame)),
-                            Err(_) => break,
-                        },
-                        Ok(SocketEvent::Disconnected(_)) = events.recv() => break,
-                    }
-                }
-            }
-            sleep(RETRY_PAUSE).await;
         }
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct StationSettings {
     pub power_step_db: f64,
     /// Added to the first burst's time, for the delay in the station's own radio.
     pub timing_offset_samples: f64,
+    /// How far the beacon may be from the station's own carrier.
+    pub max_carrier_offset_ppm: f64,
     pub response_timeout_s: f64,
     /// The backoff of an uncorrected station, which doubles with each collision.
     pub min_backoff_frames: u64,
@@ -37,6 +39,7 @@ impl Default for StationSettings {
             max_power_dbfs: None,
             power_step_db: 3.0,
             timing_offset_samples: 0.0,
+            max_carrier_offset_ppm: 30.0,
             response_timeout_s: 0.1,
             min_backoff_frames: 32,
             max_backoff_frames: 128,
@@ -54,6 +57,7 @@ impl StationSettings {
         require_within("station.initial_power_dbfs", self.initial_power_dbfs, MIN_POWER_DBFS..=max_power_dbfs)?;
         require_within("station.power_step_db", self.power_step_db, 0.0..=20.0)?;
         require_within("station.timing_offset_samples", self.timing_offset_samples, -max_offset..=max_offset)?;
+        require_within("station.max_carrier_offset_ppm", self.max_carrier_offset_ppm, 0.0..=1000.0)?;
         require_within("station.response_timeout_s", self.response_timeout_s, 0.001..=60.0)?;
         require_within("station.min_backoff_frames", self.min_backoff_frames, 1..=65_536)?;
         require_within("station.max_backoff_frames", self.max_backoff_frames, self.min_backoff_frames..=65_536)?;

@@ -1,9 +1,12 @@
 //! A station in samples: beacon in, bursts out.
 
+use std::time::Duration;
+
 use num_complex::Complex32;
 
+use super::foreign_beacon::BeaconCheck;
 use super::procedure::Procedure;
-use super::{Correction, StationCounts, StationState, Verdict};
+use super::{Correction, ForeignBeacon, StationCounts, StationState, Verdict};
 use crate::ranging::waveform::{BeaconLock, BeaconTracker, BurstModulator, BurstShape};
 use crate::{Cell, Config, Response};
 
@@ -66,6 +69,11 @@ pub struct Station {
     modulator: BurstModulator,
     /// The tracker's count when the procedure last started.
     acquisitions: u64,
+    check: BeaconCheck,
+    /// The last slot that has begun.
+    reached_slot: u64,
+    /// For how many frames the feed may have been down unnoticed; none while it is known to be.
+    feed_doubt_frames: Option<u64>,
 }
 
 impl Station {
@@ -78,6 +86,9 @@ impl Station {
             procedure: Procedure::new(cell, settings).seeded(settings.seed.unwrap_or_else(rand::random)),
             modulator: BurstModulator::new(cell),
             acquisitions: 0,
+            check: BeaconCheck::new(config),
+            reached_slot: 0,
+            feed_doubt_frames: Some(0),
         }
     }
 
@@ -90,13 +101,15 @@ impl Station {
             self.procedure.restart();
         }
         let heard_until = (start + samples.len() as u64) as f64;
-        self.procedure.reach(lock.frames_at(heard_until - self.slot_offset(&lock)) as u64);
+        self.reached_slot = lock.frames_at(heard_until - self.slot_offset(&lock)) as u64;
+        // A silence raises the power, so it counts only once the feed is known to have been up all through it.
+        self.procedure.reach(self.reached_slot.saturating_sub(self.feed_doubt_frames.unwrap_or(u64::MAX)));
     }
 
     /// A burst, if one is due within two frames of stream index `earliest_start`, which should leave the radio
     /// time to send it. Call it at least once a frame. Each burst is returned once.
     pub fn next_burst(&mut self, earliest_start: u64) -> Option<Burst<'_>> {
-        let lock = self.settled_lock().filter(|lock| lock.misses == 0)?;
+        let lock = self.settled_lock().filter(|lock| lock.misses == 0 && self.feed_doubt_frames.is_some())?;
         let offset = self.slot_offset(&lock) + self.procedure.correction().timing_samples;
         let attempt = self.procedure.attempt(lock.frames_at(earliest_start as f64 - offset).ceil() as u64)?;
         let (subchannel, code, correction) = (attempt.subchannel, attempt.code, attempt.correction);
@@ -115,7 +128,20 @@ impl Station {
     /// Takes any response of the base station's. Only the first for the slot, subchannel and code of the last
     /// burst, if it comes within `station.response_timeout_s`, has any effect.
     pub fn hear(&mut self, response: &Response) -> Verdict {
+        // That it came shows that the feed is up.
+        self.procedure.reach(self.reached_slot);
         self.procedure.hear(response)
+    }
+
+    /// Takes [`Feed::last_known_up`](crate::Feed::last_known_up), before each [`Self::listen`]. While that is none, the
+    /// station sends nothing, and a burst whose response the feed may have lost does not count as unanswered.
+    /// A station that is never told takes its responses to arrive without fail.
+    pub fn report_feed(&mut self, last_known_up: Option<Duration>) {
+        let frames_per_second = self.cell.sample_rate_hz() / self.cell.frame_samples() as f64;
+        self.feed_doubt_frames = last_known_up.map(|ago| (ago.as_secs_f64() * frames_per_second).ceil() as u64);
+        if last_known_up.is_none() && self.procedure.awaited().is_some() {
+            self.procedure.restart();
+        }
     }
 
     /// Notes that the last burst missed its time. The station tries again with no change.
@@ -133,6 +159,11 @@ impl Station {
         self.tracker.lock()
     }
 
+    /// Why the station is still searching although it hears a beacon: that is not its own cell's, on its own carrier.
+    pub fn foreign_beacon(&self) -> Option<ForeignBeacon> {
+        self.check.objection(&self.tracker.lock().filter(|lock| lock.sightings >= SETTLING_BEACONS)?)
+    }
+
     /// The timing, frequency and power that it would send with now.
     pub fn correction(&self) -> Correction {
         self.procedure.correction()
@@ -144,7 +175,8 @@ impl Station {
     }
 
     fn settled_lock(&self) -> Option<BeaconLock> {
-        self.tracker.lock().filter(|lock| lock.sightings >= SETTLING_BEACONS)
+        let lock = self.tracker.lock().filter(|lock| lock.sightings >= SETTLING_BEACONS && lock.may_be_own())?;
+        self.check.objection(&lock).is_none().then_some(lock)
     }
 
     /// From a frame's start to its slot, in the station's samples.

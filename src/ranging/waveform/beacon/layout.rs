@@ -7,7 +7,7 @@ use crate::ranging::waveform::Cell;
 
 /// Fewer subcarriers could not carry the frame number.
 const MIN_FFT_SIZE: usize = 256;
-/// A 32-bit frame number, then its CRC.
+/// A 32-bit frame number, then its CRC, to which every second beacon adds the cell's signature.
 pub(super) const WORD_BITS: usize = 48;
 const CHECK: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
 
@@ -36,6 +36,8 @@ pub(super) struct Layout {
     pub period_frames: u64,
     /// From the lowest up.
     pub carriers: Vec<Carrier>,
+    /// Tells the cell from others whose beacon is otherwise the same. Never 0, which is what the first release sends.
+    pub signature: u16,
 }
 
 impl Layout {
@@ -51,7 +53,8 @@ impl Layout {
             bit: (index % 3 != 0).then(|| (index - index / 3 - 1) % WORD_BITS),
         };
         let carriers = subcarriers(cell, fft_size, length).into_iter().enumerate().map(carrier).collect();
-        Self { fft_size, prefix_samples, period_frames: length.div_ceil(cell.frame_samples()), carriers }
+        let period_frames = length.div_ceil(cell.frame_samples());
+        Self { fft_size, prefix_samples, period_frames, carriers, signature: signature(cell) }
     }
 
     pub fn block_samples(&self) -> usize {
@@ -60,6 +63,26 @@ impl Layout {
 
     pub fn length(&self) -> usize {
         2 * self.block_samples()
+    }
+
+    /// The others let any listener find the frame number, whichever cell it expects.
+    pub fn is_signed(&self, frame: u32) -> bool {
+        u64::from(frame) / self.period_frames % 2 == 1
+    }
+
+    pub fn word(&self, frame: u32) -> u64 {
+        plain_word(frame) ^ if self.is_signed(frame) { u64::from(self.signature) } else { 0 }
+    }
+
+    /// The frame number in a word whose CRC is good.
+    pub fn frame_in(&self, received: u64) -> Option<u32> {
+        let frame = (received >> 16) as u32;
+        (received == plain_word(frame) || received == self.word(frame)).then_some(frame)
+    }
+
+    /// The signature in the word of a beacon that should have one, if its frame number came whole.
+    pub fn signature_in(&self, received: u64, frame: u32) -> Option<u16> {
+        u16::try_from(received ^ plain_word(frame)).ok().filter(|_| self.is_signed(frame))
     }
 }
 
@@ -91,12 +114,19 @@ fn pseudo_random_qpsk() -> impl FnMut() -> Complex32 {
     move || Complex32::I.powu(2 * next_bit() + next_bit())
 }
 
-pub(super) fn word(frame: u32) -> u64 {
+fn plain_word(frame: u32) -> u64 {
     u64::from(frame) << 16 | u64::from(CHECK.checksum(&frame.to_be_bytes()))
 }
 
-/// The frame number in a word whose CRC is good.
-pub(super) fn frame_in(received: u64) -> Option<u32> {
-    let frame = (received >> 16) as u32;
-    (word(frame) == received).then_some(frame)
+/// The CRC of all that decides when and where a station sends. What only the receiver uses may differ.
+fn signature(cell: &Cell) -> u16 {
+    let spec = cell.spec();
+    let sizes = [spec.fft_size, spec.prefix_samples, spec.blocks, spec.subchannels, spec.subbands, spec.spacing()];
+    let places =
+        [spec.first_subcarrier as u64, spec.phase_sequence as u64, cell.frame_samples(), spec.slot_offset_samples];
+    let offsets = spec.subband_offsets.iter().map(|&offset| offset as u64);
+    let mut digest = CHECK.digest();
+    let values = sizes.into_iter().map(|size| size as u64).chain(places).chain(offsets);
+    values.for_each(|value| digest.update(&value.to_be_bytes()));
+    digest.finalize().max(1)
 }

@@ -43,7 +43,7 @@ impl Beacon {
     /// A cell whose frames are shorter than a beacon sends one every few frames, and nothing in the others.
     pub fn samples(&mut self, frame: u64) -> Option<&[Complex32]> {
         frame.is_multiple_of(self.layout.period_frames).then(|| {
-            self.modulate(1, layout::word(frame as u32));
+            self.modulate(1, self.layout.word(frame as u32));
             self.samples.as_slice()
         })
     }

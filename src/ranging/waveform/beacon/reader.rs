@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use super::layout::{self, Layout, WORD_BITS};
+use super::layout::{Layout, WORD_BITS};
 use super::{Transform, mean, strongest};
 
 /// Noise alone reaches ln(points) + this, over the profile's mean, in one beacon of e¹⁰.
@@ -28,6 +28,7 @@ pub(super) struct Place {
 pub(super) struct Reading {
     pub place: Place,
     pub frame: u32,
+    pub signature: Option<u16>,
     /// On one subcarrier.
     pub snr: f32,
     pub power: f32,
@@ -81,8 +82,10 @@ impl Reader {
     pub fn read(&mut self, samples: &[Complex32], near: Place, expected: Option<u32>) -> Option<Reading> {
         let (start, _) = self.locate(samples, near)?;
         self.demodulate(samples, near, 1)?;
-        let frame = layout::frame_in(self.decide_word()).or(expected)?;
-        let word = layout::word(frame);
+        let received = self.decide_word();
+        let frame = self.layout.frame_in(received).or(expected)?;
+        let signature = self.layout.signature_in(received, frame);
+        let word = if signature.is_some() { received } else { self.layout.word(frame) };
         let (mut turn, mut energy) = (Complex32::ZERO, 0.0);
         for (carrier, (first, second)) in self.layout.carriers.iter().zip(self.gains[0].iter().zip(&self.gains[1])) {
             turn += second * first.conj() * carrier.sign(word);
@@ -92,7 +95,7 @@ impl Reader {
         let offset_spacings = near.offset_spacings + f64::from(turn.arg()) * spacings_per_radian;
         let power = turn.norm();
         let snr = power / (energy - power).max(power * 1e-6);
-        let reading = Reading { place: Place { start, offset_spacings }, frame, snr, power };
+        let reading = Reading { place: Place { start, offset_spacings }, frame, signature, snr, power };
         (snr.is_finite() && start.is_finite()).then_some(reading)
     }
 

@@ -52,7 +52,16 @@ pub(crate) fn noise(length: usize, power: f32, seed: u64) -> Vec<Complex32> {
 
 /// A stream that starts a third of a frame before `frames`, with the beacon `snr_db` over the noise.
 fn stream(cell: &Cell, frames: std::ops::Range<u64>, link: &mut Link, snr_db: f32) -> Vec<Complex32> {
-    let mut beacon = Beacon::new(cell);
+    stream_of(Beacon::new(cell), cell, frames, link, snr_db)
+}
+
+fn stream_of(
+    mut beacon: Beacon,
+    cell: &Cell,
+    frames: std::ops::Range<u64>,
+    link: &mut Link,
+    snr_db: f32,
+) -> Vec<Complex32> {
     link.origin += cell.frame_samples() as f64 / 3.0 - link.arrival((frames.start * cell.frame_samples()) as f64) + 0.3;
     let length = link.arrival((frames.end * cell.frame_samples()) as f64) as usize + beacon.layout.length();
     let occupied_share = beacon.layout.carriers.len() as f32 / beacon.layout.fft_size as f32;
@@ -94,6 +103,7 @@ fn every_profile_locks_at_20_ppm_of_6_ghz_and_0_db() {
             let tracker = track(&cell, &stream(&cell, 70_000..70_012, &mut link, 0.0));
             let lock = assert_locked(&cell, &tracker, &link, 0.3);
             assert!(lock.frame == 70_011 && lock.sightings >= 10, "{profile}: {lock:?}");
+            assert!(lock.may_be_own() && !lock.is_unsigned(), "{profile}: {lock:?}");
             assert!(lock.snr_db.abs() < 1.5 && (lock.power_dbfs + 14.0).abs() < 1.5, "{profile}: {lock:?}");
         }
     }
@@ -113,8 +123,42 @@ fn odd_cells_lock_too() {
         let mut link = link(&cell, 20.0, 6e9);
         let frames = 10 * Layout::new(&cell).period_frames;
         let tracker = track(&cell, &stream(&cell, 5..5 + frames, &mut link, 10.0));
-        assert!(assert_locked(&cell, &tracker, &link, 0.3).sightings >= 8, "{keys}");
+        let lock = assert_locked(&cell, &tracker, &link, 0.3);
+        assert!(lock.sightings >= 8 && lock.may_be_own(), "{keys}");
     }
+}
+
+#[test]
+fn the_signature_differs_with_all_that_moves_a_burst_and_with_nothing_else() {
+    let cell_with = |key: &str| Config::load(&["cell-5mhz"], &[&format!("waveform.{key}")]).unwrap().cell().clone();
+    let own = cell_with("blocks=4");
+    for (key, is_other) in [
+        ("subchannels=2", true),
+        ("subbands=19", true),
+        ("subband_spacing=18", true),
+        ("subband_offsets=[0,1]", true),
+        ("first_subcarrier=-207", true),
+        ("phase_sequence=none", true),
+        ("blocks=5", true),
+        ("slot_offset_samples=14000", true),
+        ("max_delay_samples=100", false),
+        ("channel_taps=10", false),
+        ("data_prefix_samples=32", false),
+    ] {
+        let heard = stream(&cell_with(key), 0..9, &mut link(&own, 0.0, 0.0), 0.0);
+        let lock = track(&own, &heard).lock().unwrap();
+        assert_eq!((lock.is_of_other_cell(), lock.may_be_own()), (is_other, !is_other), "{key}");
+    }
+}
+
+#[test]
+fn a_beacon_with_no_signature_is_followed_as_well_as_ever() {
+    let cell = Config::load(&["cell-5mhz"], &[]).unwrap().cell().clone();
+    let (mut beacon, mut link) = (Beacon::new(&cell), link(&cell, 20.0, 6e9));
+    beacon.layout.signature = 0;
+    let tracker = track(&cell, &stream_of(beacon, &cell, 1..11, &mut link, 20.0));
+    let lock = assert_locked(&cell, &tracker, &link, 0.3);
+    assert!(lock.is_unsigned() && lock.may_be_own() && lock.sightings == 10 && lock.snr_db > 18.0, "{lock:?}");
 }
 
 #[test]

@@ -17,6 +17,17 @@ const MAX_CLOCK_OFFSET: f64 = 200e-6;
 /// A search costs far more than tracking, so after this many beacon periods it looks at one in so many.
 const SEARCH_PERIODS: i64 = 4;
 
+/// Whose beacon it is, by its signature.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Sender {
+    /// No signature has yet come twice in a row.
+    Unknown,
+    OwnCell,
+    OtherCell,
+    /// A base station of a release that sends no signature.
+    Unsigned,
+}
+
 /// The base station's time and frequency, as of the last beacon heard.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -39,6 +50,8 @@ pub struct BeaconLock {
     pub misses: u32,
     /// Goes up each time the search finds the beacon, after which its time base may be another.
     pub(crate) acquisitions: u64,
+    sender: Sender,
+    last_signature: Option<u16>,
     /// On the base station's clock.
     frame_samples: f64,
 }
@@ -63,6 +76,33 @@ impl BeaconLock {
         self.frame_samples * self.stretch()
     }
 
+    /// Whether the beacon's signature has been read, and is not that of another cell.
+    pub(crate) fn may_be_own(&self) -> bool {
+        matches!(self.sender, Sender::OwnCell | Sender::Unsigned)
+    }
+
+    #[cfg(any(feature = "soapy", test))]
+    pub(crate) fn is_unsigned(&self) -> bool {
+        self.sender == Sender::Unsigned
+    }
+
+    pub(crate) fn is_of_other_cell(&self) -> bool {
+        self.sender == Sender::OtherCell
+    }
+
+    /// A signature has no CRC of its own, so it counts when it is repeated. Noise cannot undo a match.
+    fn note_signature(&mut self, heard: u16, own: u16) {
+        if self.last_signature.replace(heard) == Some(heard)
+            && matches!(self.sender, Sender::Unknown | Sender::OtherCell)
+        {
+            self.sender = match heard {
+                0 => Sender::Unsigned,
+                _ if heard == own => Sender::OwnCell,
+                _ => Sender::OtherCell,
+            };
+        }
+    }
+
     /// Moves the line towards a beacon of a later frame, with the gains of a least-squares fit.
     fn followed_by(&self, heard: &Self) -> Self {
         let (frames, predicted) = ((heard.frame - self.frame) as f64, self.start_of(heard.frame));
@@ -76,6 +116,8 @@ impl BeaconLock {
                 + (heard.frequency_offset_hz - self.frequency_offset_hz) / count,
             sightings: self.sightings + 1,
             acquisitions: self.acquisitions,
+            sender: self.sender,
+            last_signature: self.last_signature,
             ..*heard
         }
     }
@@ -233,9 +275,11 @@ impl BeaconTracker {
             sightings: 1,
             misses: 0,
             acquisitions: self.last.map_or(0, |last| last.acquisitions + 1),
+            sender: Sender::Unknown,
+            last_signature: None,
             frame_samples: self.frame_samples as f64,
         };
-        let lock = match (self.last, self.task) {
+        let mut lock = match (self.last, self.task) {
             (Some(last), Task::Expect { .. }) => last.followed_by(&heard),
             (Some(last), _) if self.continues(&last, &heard) => {
                 let found_again = BeaconLock { sightings: 1, ..last }.followed_by(&heard);
@@ -247,6 +291,7 @@ impl BeaconTracker {
             }
             _ => heard,
         };
+        reading.signature.into_iter().for_each(|signature| lock.note_signature(signature, self.layout.signature));
         self.last = Some(lock);
         self.expect(&lock, frame + self.layout.period_frames);
     }
