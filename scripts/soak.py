@@ -71,6 +71,8 @@ def main() -> int:
     parser.add_argument("rate", type=float, nargs="?", default=11.2e6, help="samples a second (default: 11.2e6)")
     parser.add_argument("--like", default="uhd", choices=["uhd", "lime", "remote", "plain"], help="the driver's habits")
     parser.add_argument("--transfer", type=float, default=0.0007, help="seconds between the radio's transfers")
+    parser.add_argument("--beacon", action="store_true", help="also transmit the beacon, on the virtual radio")
+    parser.add_argument("--radio-rate", type=float, help="the radio's only rate, to resample from, such as 12.5e6")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting for rangerx")
     parser.add_argument("--program", type=Path, default=ROOT / "target/release/rangerx")
     args = parser.parse_args()
@@ -91,7 +93,9 @@ def main() -> int:
         if made.returncode != 0:
             sys.exit(made.stderr)
         device = f"driver=virtual,like={args.like},transfer={args.transfer},profile=1,file={folder}/cell"
+        device += f",rates={args.radio_rate}" if args.radio_rate else ""
         words = [args.program, "run", *cell, "--device", device, "--format", "jsonl", "--duration", str(args.seconds)]
+        words += ["--beacon", "--frequency", "2.45GHz"] if args.beacon else []
         environment = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": plugins, "SOAPY_SDR_ROOT": folder}
         with subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=log) as run:
             time.sleep(WARM_UP_S)

@@ -1,17 +1,23 @@
 //! The flags that choose the outputs.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+mod capture;
+mod destination;
+mod fanout;
+
+use std::io::{self, BufWriter};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
 
+pub(super) use self::destination::Destination;
+pub(super) use self::fanout::{Fanout, Role};
 use super::UsageError;
 use crate::Config;
+use crate::pipeline::Rotation;
 use crate::publish::{
-    CsvSink, Datagrams, Delivery, GsmtapSink, JsonLinesSink, JsonUdpSink, PcapSink, TableSink, ZeroMqSink, is_capture,
+    CsvSink, Datagrams, Delivery, GsmtapSink, JsonLinesSink, JsonUdpSink, PcapSink, TableSink, ZeroMqSink,
 };
 use crate::response::{Carriage, FeedUrl, Sink, Transport};
 
@@ -35,16 +41,19 @@ pub(super) struct OutputArgs {
     publish: Vec<FeedUrl>,
     /// Also write them to a capture file for Wireshark, as 802.16e RNG-RSP or as LTE or NR random access responses
     #[arg(long, value_name = "FILE")]
-    pcap: Option<PathBuf>,
+    pub pcap: Option<PathBuf>,
     /// Serve a status page, /metrics and /healthz; a bare port listens on 127.0.0.1
     #[arg(long, value_name = "ADDRESS:PORT", value_parser = listening_address)]
     pub http: Option<SocketAddr>,
+    /// Set if the capture files have the time in their names.
+    #[arg(skip)]
+    pub rotation: Option<Box<Rotation>>,
 }
 
 /// The outputs, open.
 #[derive(Default)]
 pub(super) struct Outputs {
-    pub sinks: Vec<Box<dyn Sink>>,
+    pub sinks: Vec<(Role, Box<dyn Sink>)>,
     /// One for each `--publish`.
     pub deliveries: Vec<Arc<Delivery>>,
 }
@@ -67,27 +76,31 @@ impl OutputArgs {
                 Transport::Udp | Transport::Gsmtap => format!("cannot send to {url}"),
             })?;
             tracing::info!("publishing on {}", delivery.url);
-            outputs.sinks.push(sink);
+            outputs.sinks.push((Role::Named, sink));
             outputs.deliveries.push(delivery);
         }
         Ok(outputs)
     }
 
     /// The capture file and standard output.
-    pub fn open_files(&self, config: &Config) -> anyhow::Result<Vec<Box<dyn Sink>>> {
-        let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
+    pub fn open_files(&self, config: &Config) -> anyhow::Result<Vec<(Role, Box<dyn Sink>)>> {
+        let mut sinks: Vec<(Role, Box<dyn Sink>)> = Vec::new();
         if let Some(path) = &self.pcap {
-            let opened = create_capture(path)?
-                .and_then(|file| PcapSink::new(BufWriter::new(file), config.message(), config.air().sample_rate_hz));
-            sinks.push(Box::new(opened.with_context(|| format!("cannot write {}", path.display()))?));
+            let sink = PcapSink::new(
+                capture::open(path, self.rotation.as_deref().copied())?,
+                config.message(),
+                config.air().sample_rate_hz,
+            )?;
+            sinks.push((if path == Path::new("-") { Role::StandardOutput } else { Role::Named }, Box::new(sink)));
         }
-        let out = BufWriter::with_capacity(1 << 16, io::stdout());
-        match self.format {
-            Format::Table => sinks.push(Box::new(TableSink::new(out))),
-            Format::Jsonl => sinks.push(Box::new(JsonLinesSink(out))),
-            Format::Csv => sinks.push(Box::new(CsvSink::new(out)?)),
-            Format::None => {}
-        }
+        let out = BufWriter::with_capacity(1 << 16, Destination::standard_output()?);
+        let sink: Box<dyn Sink> = match self.format {
+            Format::Table => Box::new(TableSink::new(out)),
+            Format::Jsonl => Box::new(JsonLinesSink(out)),
+            Format::Csv => Box::new(CsvSink::new(out)?),
+            Format::None => return Ok(sinks),
+        };
+        sinks.push((Role::StandardOutput, sink));
         Ok(sinks)
     }
 
@@ -111,19 +124,6 @@ fn open_feed(url: &FeedUrl, config: &Config) -> io::Result<(Arc<Delivery>, Box<d
         Transport::Gsmtap => (delivery, Box::new(GsmtapSink::new(datagrams, config.message()))),
         _ => (delivery, Box::new(JsonUdpSink::new(datagrams))),
     })
-}
-
-/// An earlier capture is replaced. Any other file is more likely a slip, such as the recording's own name.
-fn create_capture(path: &Path) -> Result<io::Result<Box<dyn Write + Send>>, UsageError> {
-    if path == Path::new("-") {
-        return Ok(Ok(Box::new(io::stdout())));
-    }
-    let mut beginning = Vec::new();
-    let is_read = path.is_file() && File::open(path).and_then(|file| file.take(4).read_to_end(&mut beginning)).is_ok();
-    if is_read && !beginning.is_empty() && !is_capture(&beginning) {
-        return Err(UsageError(format!("{} exists and is not a pcap file; give --pcap another name", path.display())));
-    }
-    Ok(File::create(path).map(|file| Box::new(file) as Box<dyn Write + Send>))
 }
 
 fn listening_address(text: &str) -> Result<SocketAddr, String> {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 
-use super::outputs::{OutputArgs, Outputs};
+use super::outputs::{Fanout, OutputArgs, Outputs, Role};
 use super::{say, values};
 use crate::Config;
 use crate::monitor::Monitor;
@@ -60,12 +60,13 @@ impl<'a> Reception<'a> {
         let monitor = flags.http.map(start_monitor).transpose()?;
         if let Some(monitor) = &monitor {
             self.taps.push(monitor.tap(source.info().buffer.channels()));
-            outputs.push(monitor.sink());
+            outputs.push((Role::Named, monitor.sink()));
         }
         outputs.extend(flags.open_files(self.config)?);
-        let mut sinks: Vec<&mut dyn Sink> = Vec::new();
-        sinks.extend(outputs.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
-        sinks.extend(self.sinks.into_iter().map(|sink| sink as &mut dyn Sink));
+        let mut sinks: Vec<(Role, &mut dyn Sink)> = Vec::new();
+        sinks.extend(outputs.iter_mut().map(|(role, sink)| (*role, sink.as_mut() as &mut dyn Sink)));
+        sinks.extend(self.sinks.into_iter().map(|sink| (Role::Command, sink as &mut dyn Sink)));
+        let mut fanout = Fanout::new(sinks, self.taps.iter().any(|tap| tap.is_output()), self.stop.clone());
         let pipeline = Pipeline {
             family: self.config.family(),
             detector: &self.config.detector,
@@ -76,7 +77,9 @@ impl<'a> Reception<'a> {
             threading: self.threading,
         };
         let started = Instant::now();
-        let outcome = pipeline.run(source, self.taps, sinks);
+        let outcome = pipeline.run(source, self.taps, vec![&mut fanout]);
+        // As text: a broken pipe as the error's source would pass for a closed standard output.
+        let outcome = outcome.and(fanout.failure.map_or(Ok(()), |failure| Err(anyhow!(failure))));
         let elapsed = started.elapsed();
         // Closing a feed settles its count of drops.
         drop(outputs);

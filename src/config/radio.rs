@@ -17,6 +17,7 @@ impl RadioSettings {
             ("radio.max_time_leap_s", Some(self.max_time_leap_s), 0.001..=1e9),
             ("radio.stall_timeout_s", Some(self.stall_timeout_s), 0.2..=3600.0),
             ("radio.open_timeout_s", Some(self.open_timeout_s), 0.2..=3600.0),
+            ("radio.lock_timeout_s", Some(self.lock_timeout_s), 0.1..=3600.0),
             ("radio.tx_lead_s", Some(self.tx_lead_s), 0.0..=1.0),
         ] {
             value.map_or(Ok(()), |value| require_within(key, value, range))?;
@@ -66,10 +67,10 @@ impl RadioSettings {
             format!("\"pps\" needs a whole number of frames in a second, not {frames_per_second}")
         })?;
         require(self.use_timestamps, KEY, || "\"pps\" needs radio.use_timestamps".to_owned())?;
-        let is_external = |source: &Option<String>| source.as_deref().is_some_and(|name| name != "internal");
-        require(is_external(&self.time_source) && is_external(&self.clock_source), KEY, || {
-            "\"pps\" needs radio.time_source for the pulse, and radio.clock_source so as not to drift from it; \
-             set both to \"external\" or \"gpsdo\""
+        // Whether it also needs a clock source depends on the radio.
+        require(self.has_external_time(), KEY, || {
+            "\"pps\" needs radio.time_source for the pulse and, except on a B205mini, radio.clock_source so as not to \
+             drift from it; set them to \"external\" or \"gpsdo\""
                 .to_owned()
         })
     }

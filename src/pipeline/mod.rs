@@ -12,6 +12,7 @@ mod publish;
 mod recorder;
 mod ring;
 mod run;
+mod series;
 mod source;
 pub(crate) mod sources;
 mod stages;
@@ -20,12 +21,17 @@ mod summary;
 #[cfg(test)]
 mod tests;
 mod threads;
+#[cfg(feature = "soapy")]
+mod transmitter;
 
 pub(crate) use counters::Counters;
 pub(crate) use excerpt::Excerpt;
 pub(crate) use extent::Extent;
-pub(crate) use recorder::Recorder;
+pub(crate) use recorder::{Naming, Recorder};
 pub(crate) use run::{Pipeline, Threading};
+pub(crate) use series::{Rotation, Series};
 pub(crate) use source::{Chunk, Flow, Pace, Source, StreamInfo, Tap};
 pub(crate) use stop::Stop;
 pub(crate) use summary::Summary;
+#[cfg(feature = "soapy")]
+pub(crate) use transmitter::Transmitter;

@@ -33,6 +33,8 @@ pub(crate) struct Chunk {
     /// The stream index of the first. It never runs backwards; a jump forwards is a gap.
     pub start: u64,
     pub samples: SampleBuffer,
+    /// How much later than their indices say a radio took them; within a sample. Only a resampler can make up for it.
+    pub late_samples: f64,
     /// False while `start` cannot be trusted: the slots that the chunk touches are then skipped.
     pub is_timed: bool,
     /// Published ahead of the samples.
@@ -43,7 +45,7 @@ pub(crate) struct Chunk {
 
 impl Chunk {
     pub fn new(samples: SampleBuffer) -> Self {
-        Self { start: 0, samples, is_timed: true, notice: None, read_at: Instant::now() }
+        Self { start: 0, samples, late_samples: 0.0, is_timed: true, notice: None, read_at: Instant::now() }
     }
 
     /// The stream index after the last sample.
@@ -71,6 +73,11 @@ pub(crate) trait Source: Send {
 /// Sees every chunk, ahead of the demodulator, so it must not hold up a live source.
 pub(crate) trait Tap: Send {
     fn see(&mut self, chunk: &Chunk) -> anyhow::Result<()>;
+
+    /// Whether it makes something that the user asked for, so that the run goes on for it when other outputs close.
+    fn is_output(&self) -> bool {
+        false
+    }
 }
 
 impl Samples for SampleBuffer {

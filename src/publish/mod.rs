@@ -17,6 +17,6 @@ pub(crate) use self::zeromq::ZeroMqSink;
 pub(crate) use delivery::Delivery;
 pub(crate) use gsmtap::GsmtapSink;
 pub(crate) use json::JsonLinesSink;
-pub(crate) use pcap::{PcapSink, is_capture};
+pub(crate) use pcap::{CaptureFile, PcapSink, is_capture};
 pub(crate) use table::TableSink;
 pub(crate) use udp::{Datagrams, JsonUdpSink};

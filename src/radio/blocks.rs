@@ -13,7 +13,7 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::link::Layout;
+use super::link::{Layout, Moment};
 
 const TALLY_BYTES: usize = 4096;
 
@@ -26,6 +26,40 @@ pub(crate) struct Tally {
     pub overrun_samples: AtomicU64,
     pub sent_bursts: AtomicU64,
     pub late_bursts: AtomicU64,
+    end_sample: AtomicU64,
+    end_host_ns: AtomicU64,
+    unbroken_from: AtomicU64,
+    late_samples_bits: AtomicU64,
+}
+
+/// How far the driver has read, whether or not the receiver keeps up.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Progress {
+    pub end: Moment,
+    /// The stream index after the last gap.
+    pub unbroken_from: u64,
+    /// How much later than their indices say the samples are taken.
+    pub late_samples: f64,
+}
+
+impl Tally {
+    /// The end goes last, so whoever sees it past a gap also sees the gap.
+    pub(super) fn set_progress(&self, progress: Progress) {
+        self.unbroken_from.store(progress.unbroken_from, Ordering::Relaxed);
+        self.late_samples_bits.store(progress.late_samples.to_bits(), Ordering::Relaxed);
+        self.end_host_ns.store(progress.end.host_ns, Ordering::Relaxed);
+        self.end_sample.store(progress.end.sample, Ordering::Release);
+    }
+
+    /// None before the first sample.
+    pub(super) fn progress(&self) -> Option<Progress> {
+        let sample = self.end_sample.load(Ordering::Acquire);
+        (sample > 0).then(|| Progress {
+            end: Moment { sample, host_ns: self.end_host_ns.load(Ordering::Relaxed) },
+            unbroken_from: self.unbroken_from.load(Ordering::Relaxed),
+            late_samples: f64::from_bits(self.late_samples_bits.load(Ordering::Relaxed)),
+        })
+    }
 }
 
 /// A file with no name, and no disk behind it where the system allows.
@@ -49,6 +83,7 @@ pub(super) fn memory_file() -> io::Result<File> {
     Ok(unsafe { File::from_raw_fd(descriptor) })
 }
 
+#[derive(Debug)]
 pub(super) struct Mapping {
     address: NonNull<u8>,
     bytes: usize,

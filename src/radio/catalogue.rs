@@ -41,7 +41,9 @@ pub(crate) fn explain_absence(arguments: &str) -> String {
     let listed = format!("installed drivers: {}", or_none(&installed));
     let checks = "check its cable, power and permissions, and that no other program is using it";
     match wanted.get("driver") {
-        Some(driver) if is_installed(driver) => format!("no radio matches {arguments:?}; {checks}"),
+        Some(driver) if is_installed(driver) || (driver == "lime" && is_installed("limesuiteng")) => {
+            format!("no radio matches {arguments:?}; {checks}")
+        }
         Some(driver) => {
             let remedy = match PACKAGES.iter().find(|(name, ..)| *name == driver) {
                 Some((_, package, _)) => format!("install it with: sudo apt install {package}"),

@@ -45,6 +45,8 @@ impl From<soapysdr::Error> for RadioError {
 pub(crate) struct Order {
     pub settings: RadioSettings,
     pub cell_rate_hz: f64,
+    /// From the carrier to the edge of the cell's band.
+    pub band_edge_hz: f64,
     /// At the cell's rate.
     pub grid: FrameGrid,
     /// Whether only the samples in slots will be looked at. The others are then counted but not copied,
@@ -117,6 +119,9 @@ impl Layout {
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Opened {
     pub layout: Layout,
+    /// The rate that was set.
+    pub nominal_rate_hz: f64,
+    /// The rate at which its stream is counted: the cell's exactly, unless it has to be resampled.
     pub sample_rate_hz: f64,
     pub frequency_hz: f64,
     pub hardware: String,
@@ -171,6 +176,8 @@ pub(super) struct Header {
     /// The stream index of the first sample.
     pub start: u64,
     pub samples: u64,
+    /// How much later than their indices say the samples were taken.
+    pub late_samples: f64,
     /// The part of the block that was filled in.
     pub copied_from: u64,
     pub copied_to: u64,

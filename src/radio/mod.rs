@@ -7,6 +7,8 @@
 #[cfg(feature = "soapy")]
 mod blocks;
 #[cfg(feature = "soapy")]
+pub(crate) mod bursts;
+#[cfg(feature = "soapy")]
 pub(crate) mod catalogue;
 #[cfg(feature = "soapy")]
 #[cfg_attr(not(target_os = "linux"), path = "no_core_sharing.rs")]
@@ -20,8 +22,6 @@ mod logs;
 #[cfg(feature = "soapy")]
 pub(crate) mod process;
 mod settings;
-#[cfg(feature = "soapy")]
-pub(crate) mod transmitter;
 
 #[cfg(feature = "soapy")]
 pub(crate) use logs::forward_driver_logs;

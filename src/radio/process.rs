@@ -7,11 +7,12 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 pub(crate) use super::blocks::Tally;
-use super::blocks::{Blocks, memory_file};
+use super::blocks::{Blocks, Mapping, memory_file};
 use super::link::{HEARTBEAT, Header, Layout, Moment, NoticeKind, Opened, Order, RadioError, Report, send_json};
 use crate::iq::SampleBuffer;
 
@@ -25,6 +26,8 @@ pub(crate) enum Delivery {
     Samples {
         end: Moment,
         is_timed: bool,
+        /// How much later than their indices say the samples were taken.
+        late_samples: f64,
         /// Where the read thread was running.
         core: usize,
     },
@@ -59,7 +62,9 @@ impl DriverProcess {
             .stdin(OwnedFd::from(far_end))
             .stdout(memory.try_clone()?)
             .spawn()?;
-        let (open_timeout_s, stall_timeout_s) = (order.settings.open_timeout_s, order.settings.stall_timeout_s);
+        let (settings, stall_timeout_s) = (&order.settings, order.settings.stall_timeout_s);
+        let waits_for_lock = settings.has_external_clock() || settings.has_external_time();
+        let open_timeout_s = settings.open_timeout_s + if waits_for_lock { settings.lock_timeout_s } else { 0.0 };
         let process = Self { child, socket, memory, blocks: None, open_timeout_s, stall_timeout_s, silent_waits: 0 };
         send_json(&process.socket, order)?;
         Ok(process)
@@ -84,7 +89,8 @@ impl DriverProcess {
             blocks.take(offset(header.copied_from)..offset(header.copied_to), buffer.bytes_mut());
             buffer.set_len(header.samples as usize);
             let end = Moment { sample: header.start + header.samples, host_ns: header.host_ns };
-            return Ok(Delivery::Samples { end, is_timed: header.is_timed != 0, core: header.core as usize });
+            let (is_timed, late_samples, core) = (header.is_timed != 0, header.late_samples, header.core as usize);
+            return Ok(Delivery::Samples { end, is_timed, late_samples, core });
         }
         Ok(match self.report(&header)? {
             Report::Notice(kind, message) => Delivery::Notice(kind, message),
@@ -94,6 +100,11 @@ impl DriverProcess {
 
     pub fn tally(&self) -> Option<&Tally> {
         self.blocks.as_ref().map(|(blocks, _)| blocks.mapping.tally())
+    }
+
+    /// None until the radio is open.
+    pub(super) fn mapping(&self) -> Option<Arc<Mapping>> {
+        self.blocks.as_ref().map(|(blocks, _)| Arc::clone(&blocks.mapping))
     }
 
     fn listen(&mut self, patience_s: f64, complaint: &str) -> Result<Option<Header>, RadioError> {

@@ -19,8 +19,12 @@ pub(crate) struct RadioSettings {
     /// How far above the carrier the receiver's oscillator sits.
     pub lo_offset_hz: f64,
     pub dc_correction: Option<bool>,
+    /// Exchanges I and Q in both directions, for a front end that mirrors the spectrum.
+    pub swap_iq: bool,
     pub clock_source: Option<String>,
     pub time_source: Option<String>,
+    /// How long the radio may take to lock to its reference.
+    pub lock_timeout_s: f64,
     pub frame_reference: FrameReference,
     /// What cables and filters add to every delay, at the cell's rate.
     pub fixed_delay_samples: f64,
@@ -42,6 +46,21 @@ pub(crate) struct RadioSettings {
     pub tx_antenna: Option<String>,
     /// How long before its time a burst is handed to the driver.
     pub tx_lead_s: f64,
+}
+
+impl RadioSettings {
+    #[cfg(feature = "soapy")]
+    pub fn has_external_clock(&self) -> bool {
+        is_external(self.clock_source.as_deref())
+    }
+
+    pub fn has_external_time(&self) -> bool {
+        is_external(self.time_source.as_deref())
+    }
+}
+
+fn is_external(source: Option<&str>) -> bool {
+    !matches!(source, None | Some("internal" | "none"))
 }
 
 /// Where frames start.
@@ -77,8 +96,11 @@ impl Default for RadioSettings {
             bandwidth_hz: None,
             lo_offset_hz: 0.0,
             dc_correction: None,
+            swap_iq: false,
             clock_source: None,
             time_source: None,
+            // As long as UHD's own example waits for a GPSDO.
+            lock_timeout_s: 30.0,
             frame_reference: FrameReference::FirstSample,
             fixed_delay_samples: 0.0,
             on_lost_timing: None,

@@ -37,7 +37,8 @@ fn stations_collide_retry_and_join_in_real_time_and_alike_on_every_run() {
 fn the_shared_flags_hold() {
     let station = "sim.stations=[{subchannel=0,code=1,delay_samples=120,cfo=0.02,snr_db=25}]";
     let outcome = demo(&format!(
-        "--config cell-5mhz --sample-rate 2.8M --duration 0.9 --set station.follow_up_frames=8 --format jsonl --set {station}"
+        "--config cell-5mhz --sample-rate 2.8M --duration 0.9 --set station.follow_up_frames=8 --format jsonl \
+         --set {station}"
     ));
     assert_eq!(summary_line(&outcome, "slots"), [90, 90, 0, 0]);
     assert_eq!(summary_line(&outcome, "joined"), [1, 1, 0, 0]);

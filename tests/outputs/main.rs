@@ -3,8 +3,10 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod demo;
+mod endings;
 mod feeds;
 mod http;
+mod relay;
 mod schema;
 mod station;
 mod support;

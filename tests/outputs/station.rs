@@ -1,11 +1,14 @@
 //! The station's end of the feed.
 
 use std::net::UdpSocket;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use rangerx::{Beacon, Complex32, Config, Feed, Response, Station, Verdict};
 use serde_json::{Value, json};
 
-use crate::support::{Running, samples, until};
+use crate::relay::Relay;
+use crate::support::{Running, python, samples, until};
 
 #[test]
 fn the_feed_follows_a_base_station_through_a_restart() {
@@ -24,6 +27,60 @@ fn the_feed_follows_a_base_station_through_a_restart() {
         }
         assert_eq!(feed.malformed(), 0);
     }
+}
+
+fn publisher(url: &str) -> (Running, String) {
+    let mut receiver = Running::receiver(&format!("--verbose --publish {url}"));
+    let url = receiver.stderr.after("publishing on ");
+    (receiver, url)
+}
+
+#[track_caller]
+fn assert_subscribes_within_two_seconds(receiver: &mut Running) {
+    let started = Instant::now();
+    receiver.stderr.after("a subscription began");
+    eprintln!("subscribed after {:?}", started.elapsed());
+    assert!(started.elapsed() < Duration::from_secs(2));
+}
+
+#[test]
+fn a_feed_that_has_had_no_message_returns_at_once_after_a_long_outage() {
+    let (mut first, url) = publisher("zmq+tcp://127.0.0.1:0");
+    let _feed = Feed::open(&url).unwrap();
+    first.stderr.after("a subscription began");
+    drop(first);
+    sleep(Duration::from_secs(7));
+    assert_subscribes_within_two_seconds(&mut publisher(&url).0);
+}
+
+#[test]
+fn the_feed_finds_a_base_station_again_that_vanished_without_closing_the_connection() {
+    let (mut first, url) = publisher("zmq+tcp://127.0.0.1:0");
+    let relay = Relay::to(&url);
+    let _feed = Feed::open(&relay.url).unwrap();
+    first.stderr.after("a subscription began");
+    for outage_ms in [0, 1500] {
+        relay.lead_to(None);
+        sleep(Duration::from_millis(outage_ms));
+        let (mut next, url) = publisher("zmq+tcp://127.0.0.1:0");
+        relay.lead_to(Some(&url));
+        assert_subscribes_within_two_seconds(&mut next);
+    }
+}
+
+#[test]
+fn a_publisher_that_sends_heartbeats_is_kept() {
+    let mut publisher = Running::start(&mut python("tests/outputs/publisher.py"));
+    let feed = Feed::open(&format!("zmq+{}", publisher.stdout.after("bound to "))).unwrap();
+    publisher.stdout.after("subscribed");
+    let (_, mut response) = waiting_station();
+    for slot in 0..10 {
+        sleep(Duration::from_millis(60));
+        response["slot"] = slot.into();
+        publisher.feed(format!("{response}\n").as_bytes());
+        assert_eq!(until("a response", || feed.try_next()).slot, slot);
+    }
+    assert!(publisher.finish().stdout.ends_with("changes of subscription since: 0\n"));
 }
 
 /// A station that has heard the beacon and sent a burst, and a response to that burst.
@@ -45,6 +102,28 @@ fn waiting_station() -> (Station, Value) {
         "status": "continue", "collision": false,
     });
     (station, response)
+}
+
+#[test]
+fn a_narrow_station_that_locks_to_part_of_a_wide_cells_beacon_sends_nothing() {
+    let [narrow, wide] = ["cell-5mhz", "cell-10mhz"].map(|profile| Config::load(&[profile], &[]).unwrap());
+    let (mut beacon, mut planner) = (Beacon::new(wide.cell()), rustfft::FftPlanner::new());
+    // On the same carrier, and where the subcarriers that it looks for lie 210 spacings lower.
+    for tuned_bins in [0, 210 * 4] {
+        let mut station = Station::new(&narrow);
+        for frame in 0..60 {
+            let mut spectrum = beacon.samples(frame).unwrap().to_vec();
+            spectrum.resize(4096, Complex32::ZERO);
+            planner.plan_fft_forward(4096).process(&mut spectrum);
+            spectrum.rotate_right(tuned_bins);
+            let mut heard: Vec<_> = spectrum[..1024].iter().chain(&spectrum[3072..]).map(|bin| bin / 4096.0).collect();
+            planner.plan_fft_inverse(2048).process(&mut heard);
+            heard.resize(28_000, Complex32::ZERO);
+            station.listen(frame * 28_000, &heard);
+            assert!(station.next_burst((frame + 3) * 28_000).is_none());
+        }
+        assert!(station.beacon().is_some_and(|lock| lock.sightings > 40), "{:?}", station.beacon());
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ use std::process::{Child, ChildStderr, Command, Stdio};
 use std::sync::LazyLock;
 use std::thread::{self, JoinHandle};
 
+use rangerx::Complex32;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -17,8 +18,22 @@ use crate::common::{Outcome, json_lines, rangerx};
 pub const SLOW_CELL: &str = "
     waveform.sample_rate_hz = 1_024_000
     detector.false_alarm_rate = 1e-9
-    sim = { snr_db = 30, noise_dbfs = -55, stations_per_subchannel = 1, active_subchannels = 2, paths = [{ delay_samples = 0, gain_db = 0 }] }
+    sim.snr_db = 30
+    sim.noise_dbfs = -55
+    sim.stations_per_subchannel = 1
+    sim.active_subchannels = 2
+    sim.paths = [{ delay_samples = 0, gain_db = 0 }]
 ";
+/// `cell-10mhz` at a tenth of its speed, so that an N210's rates are 1.25 and 1.111 Msps.
+pub const SLOW_10MHZ: &str = "
+    extends = 'cell-10mhz'
+    waveform.sample_rate_hz = 1_120_000
+    detector.false_alarm_rate = 1e-9
+    sim = { snr_db = 30, noise_dbfs = -55, stations_per_subchannel = 1, paths = [{ delay_samples = 0, gain_db = 0 }] }
+";
+pub const PPS: &str = "--frame-reference pps --clock-source external --time-source external";
+/// With PPS the stream starts anywhere in the recording, so every slot is the same.
+pub const ONE_STATION: &str = "--set sim.stations=[{subchannel=1,code=2,delay_samples=100,cfo=0.01,snr_db=30}]";
 pub const RATE_HZ: f64 = 1_024_000.0;
 pub const FRAME_SAMPLES: u64 = 5120;
 const RECORDED_S: f64 = 0.2;
@@ -133,6 +148,15 @@ pub fn last_response(outcome: &Outcome) -> f64 {
     outcome.records("response").last().map_or(-1.0, |response| number(response, "sample"))
 }
 
+/// The bursts that a virtual radio with `sent=FILE` put on the air: (seconds from a PPS edge, samples).
+pub fn sent_bursts(file: &Path) -> Vec<(f64, Vec<Complex32>)> {
+    let burst = |line: Value| {
+        let samples: Vec<[f32; 2]> = serde_json::from_value(line["samples"].clone()).unwrap();
+        (number(&line, "start_s"), samples.into_iter().map(|[re, im]| Complex32::new(re, im)).collect())
+    };
+    json_lines(&std::fs::read_to_string(file).unwrap()).into_iter().map(burst).collect()
+}
+
 pub fn send_signal(child: &Child, signal: &str) {
     let kill = format!("kill -{signal} {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
@@ -165,8 +189,12 @@ impl Running {
     }
 
     /// Sends a signal, and waits until neither the program nor its driver's process holds standard error open.
-    pub fn end_with(mut self, signal: &str) -> Outcome {
+    pub fn end_with(self, signal: &str) -> Outcome {
         send_signal(&self.child, signal);
+        self.finish()
+    }
+
+    pub fn finish(mut self) -> Outcome {
         self.log.read_to_string(&mut self.logged).unwrap();
         let (status, stdout) = (self.child.wait().unwrap(), self.stdout.take().unwrap().join().unwrap());
         std::process::Output { status, stdout: stdout.into(), stderr: self.logged.clone().into() }.into()

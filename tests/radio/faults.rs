@@ -64,7 +64,7 @@ fn losses_are_counted_from_timestamps_whether_reported_or_not() {
         let read =
             [("uhd", 0.0), ("lime", 8160.0), ("remote", 2040.0)].iter().find(|(name, _)| *name == like).unwrap().1;
         assert_eq!(gaps, [7001.0, 1.0, 4080.0, 32_640.0].map(|lost| lost + read));
-        outcome.assert_says(0, if like == "lime" { "0 overflows reported" } else { "1 overflows reported" });
+        outcome.assert_says(0, if like == "lime" { "0 overflows reported" } else { "1 overflow reported" });
     });
 }
 

@@ -5,8 +5,13 @@
 mod bench;
 #[path = "../common/mod.rs"]
 mod common;
+mod drivers;
 mod faults;
 mod recording;
+#[path = "../outputs/relay.rs"]
+mod relay;
+mod restarts;
+mod safety;
 mod setup;
 mod threads;
 mod timing;

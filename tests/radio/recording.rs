@@ -2,15 +2,8 @@
 
 use serde_json::Value;
 
-use crate::bench::{Bench, SLOW_CELL, each, last_response, notices, slots_in};
+use crate::bench::{Bench, SLOW_10MHZ, SLOW_CELL, each, last_response, notices, slots_in};
 
-/// `cell-10mhz` at a tenth of its speed, so that an N210's rates are 1.25 and 1.111 Msps.
-const SLOW_10MHZ: &str = "
-    extends = 'cell-10mhz'
-    waveform.sample_rate_hz = 1_120_000
-    detector.false_alarm_rate = 1e-9
-    sim = { snr_db = 30, noise_dbfs = -55, stations_per_subchannel = 1, paths = [{ delay_samples = 0, gain_db = 0 }] }
-";
 const N210: &str = "rates=1e6/1111111.1/1.25e6/1428571.4";
 
 #[test]

@@ -1,6 +1,6 @@
 //! Setting the radio up, and what is said when it cannot be.
 
-use crate::bench::{Bench, Running, SLOW_CELL, command, each, last_response, slots_in};
+use crate::bench::{Bench, Running, SLOW_10MHZ, SLOW_CELL, command, each, last_response, sent_bursts, slots_in};
 use crate::common::Outcome;
 
 #[test]
@@ -13,14 +13,14 @@ fn what_the_radio_cannot_do_gives_one_clear_message() {
         ("", 2, "name the radio"),
         ("--device driver=virtual --antenna RX9", 2, "no receive antenna \"RX9\"; it has TX/RX, RX2"),
         ("--device driver=virtual --gain 77", 2, "77 dB is out of range; the radio has 0 to 76 dB"),
-        ("--device driver=virtual,like=lime --gain -13", 2, "the radio has -12 to 61 dB"),
+        ("--device driver=virtual,like=lime --gain -13dB", 2, "the radio has -12 to 61 dB"),
         ("--device driver=virtual --frequency 2.4M", 2, "it covers 70 to 6000 MHz"),
         ("--device driver=virtual --channel 0,1", 2, "no receive channel 1; it has 1"),
         ("--device driver=virtual --channel 0,0", 2, "different channel numbers"),
         ("--device driver=virtual,like=plain --dc-correction on", 2, "cannot switch its DC correction"),
         ("--device driver=virtual,like=plain --beacon --frequency 1G", 2, "no transmit channel"),
         ("--device driver=virtual --beacon", 2, "give the carrier with --frequency"),
-        ("--device driver=virtual --beacon --frequency 1G --tx-gain 90", 2, "transmit gain of 90 dB is out of range"),
+        ("--device driver=virtual --beacon --frequency 1G --tx-gain 90dB", 2, "transmit gain of 90 dB is out of range"),
         ("--device driver=virtual,like=lime,rates=1e6/2e6", 2, "on offer are 1, 2 Msps"),
         ("--device driver=virtual --set radio.antenna=\"a\\u0000\"", 2, "NUL"),
     ] {
@@ -53,7 +53,7 @@ fn a_coerced_rate_is_refused_with_the_rates_on_offer() {
 
 #[test]
 fn settings_are_read_back_and_reported() {
-    let flags = "-v --duration 0.1 --frequency 2.45GHz --lo-offset -3M --gain 20.4 --bandwidth 100k \
+    let flags = "-v --duration 0.1 --frequency 2.45GHz --lo-offset -3M --gain 20.4dB --bandwidth 100k \
                  --dc-correction off --stream-args spp=500 --cpu-core 4000";
     each(&[("uhd", "TX/RX", 32_768), ("lime", "LNAW", 32_767)], |(like, antenna, full_scale)| {
         let outcome = Bench::new().run(&format!("like={like}"), &format!("{flags} --antenna {antenna}"));
@@ -108,4 +108,65 @@ fn devices_lists_what_a_radio_offers_or_what_to_install() {
     let none = command(bench.folder(), "devices").env_remove("SOAPY_SDR_PLUGIN_PATH").output().unwrap();
     let advice = Outcome::from(none).succeeded().stdout;
     assert!(advice.contains("no radio found") && advice.contains("apt install soapysdr-module-lms7"), "{advice}");
+}
+
+#[test]
+fn settings_that_cannot_be_meant_get_a_warning() {
+    let cases = [
+        ("", "--bandwidth 500k", "the bandwidth is 0.5 MHz, and the cell needs 0.92"),
+        ("", "--bandwidth 1.2M --frequency 1G --lo-offset 300k", "and the cell and the LO offset need 1.52"),
+        ("model=b210", "--bandwidth 30M --frequency 1G --lo-offset 9M --channel 0,1", "the master clock is 17.92 MHz"),
+        ("", "--tx-gain 10", "--tx-gain has no effect"),
+        ("", "--tx-antenna TX/RX", "--tx-antenna has no effect"),
+        ("", "--bandwidth 1M --tx-gain 10 --frequency 1G --beacon", ""),
+    ];
+    each(&cases, |(device, flags, warning)| {
+        let outcome = Bench::of(SLOW_10MHZ, "").run(device, &format!("--duration 0.05 {flags}"));
+        outcome.assert_says(0, warning);
+        assert_eq!(outcome.stderr.contains("are lost") || outcome.stderr.contains("no effect"), !warning.is_empty());
+    });
+}
+
+#[test]
+fn a_mirrored_radio_gets_a_hint_and_swap_iq_cures_it() {
+    let cases = [(SLOW_10MHZ, "uhd", "", 10), (SLOW_10MHZ, "plain", "--channel 0,1", 10), (SLOW_CELL, "lime", "", 100)];
+    each(&cases, |(cell, like, flags, slots)| {
+        let bench = Bench::of(cell, "--set sim.antennas=2");
+        bench.output("replay cell --swap-iq --record mirrored --format none").succeeded();
+        for (file, flag, hint) in [("mirrored", "", "with --swap-iq"), ("cell", "--swap-iq", "with no --swap-iq")] {
+            let words = format!("--duration 60 {flags} {flag}");
+            let mut running = Running::start(&mut bench.run_command(&format!("like={like},file={file}"), &words));
+            running.await_log("the spectrum seems to be mirrored");
+            let outcome = running.end_with("INT").succeeded();
+            assert!(outcome.stderr.lines().any(|line| line.starts_with("hint") && line.ends_with(hint)));
+        }
+        let cured = bench.run(&format!("like={like},file=mirrored"), &format!("--duration 0.5 --swap-iq {flags}"));
+        bench.assert_true(&cured, *slots, 0.0);
+        assert!(!cured.stderr.contains("mirrored"));
+    });
+}
+
+#[test]
+fn a_mirrored_prach_cell_gets_the_hint_too_and_a_quiet_radio_the_usual_causes() {
+    let cell = "extends = 'lte-10mhz'
+        prach = { sample_rate_hz = 3_840_000, resource_blocks = 15, frequency_start = 1 }
+        sim.snr_db = 20";
+    let bench = Bench::of(cell, "");
+    bench.output("replay cell --swap-iq --record mirrored --format none").succeeded();
+    let mut running = Running::start(&mut bench.run_command("file=mirrored", "--duration 20"));
+    assert!(running.await_log("the spectrum seems to be mirrored").ends_with("with --swap-iq"));
+    let quiet = Bench::new().output("run --config cell.toml --device driver=virtual --duration 0.1");
+    quiet.assert_says(0, "hint       no station found");
+}
+
+#[test]
+fn swap_iq_mirrors_what_is_sent_too() {
+    let [plain, swapped] = ["", "--swap-iq"].map(|flag| {
+        let bench = Bench::of(SLOW_10MHZ, "");
+        bench.run("sent=sent", &format!("--duration 0.6 --beacon --frequency 1G --set radio.tx_lead_s=0.15 {flag}"));
+        sent_bursts(&bench.folder().join("sent")).swap_remove(0).1
+    });
+    assert!(
+        plain.iter().zip(&swapped).take(1536).all(|(plain, swapped)| (plain.re, plain.im) == (swapped.im, swapped.re))
+    );
 }

@@ -18,8 +18,9 @@ fn one_thread_receives_unless_there_is_a_reason_for_more() {
         ("", "--config cell-10mhz", "on one thread"),
         ("", "--config cell-10mhz --record live", "too many samples"),
         ("", PER_STAGE, "thread_per_stage is set"),
-        ("", "--beacon --frequency 2.45GHz", "the beacon must not wait"),
-        ("rates=1250000", "", "resampled"),
+        ("", "--beacon --frequency 2.45GHz", "on one thread"),
+        ("rates=1250000", "", "on one thread"),
+        ("rates=5120000", "", "too many samples"),
         ("", "--set waveform.sample_rate_hz=4.5e6", "frame too short"),
     ];
     each(&cases, |(device, flags, choice)| {
@@ -81,4 +82,22 @@ fn a_driver_that_spins_on_the_receivers_core_is_still_caught() {
     running.await_log("did not return");
     running.await_log("the radio is back");
     assert_eq!(running.end_with("INT").status, Some(0));
+}
+
+#[test]
+fn the_beacon_goes_on_while_an_output_holds_up_the_receiver() {
+    let bench = Bench::new();
+    let mut command = bench.run_command("", "--duration 3 --beacon --frequency 1G --set radio.tx_lead_s=0.15");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut stdout = BufReader::new(child.stdout.take().unwrap());
+    stdout.fill_buf().unwrap();
+    sleep(Duration::from_secs(3));
+    let stdout = std::io::read_to_string(stdout).unwrap().into();
+    let outcome = Outcome::from(Output { stdout, ..child.wait_with_output().unwrap() });
+    assert_losses_are_overruns(&outcome);
+    let counts =
+        outcome.stderr.split_once("\nbeacons").unwrap().1.split([' ', '(']).filter_map(|word| word.parse().ok());
+    let [sent, late] = counts.take(2).collect::<Vec<u64>>()[..] else { panic!("{}", outcome.stderr) };
+    // The pipe is full after half a second.
+    assert!(sent - late > slots_in(2.0), "{}", outcome.stderr);
 }

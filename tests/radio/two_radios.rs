@@ -16,7 +16,8 @@ const ONE_WAY_US: f64 = 11.3;
 const ROUND_TRIP_SAMPLES: f64 = 2.0 * ONE_WAY_US * 1e-6 * RATE_HZ;
 /// The long lead and timeout are for a busy machine.
 const BOTH_ENDS: &str = "--config cell-5mhz --frequency 2.45GHz --format jsonl --duration 60 \
-                         --set radio.tx_lead_s=0.15 --set station.response_timeout_s=1 --set station.follow_up_frames=32";
+                         --set radio.tx_lead_s=0.15 --set station.response_timeout_s=1 \
+                         --set station.follow_up_frames=32";
 
 fn radio(extra: &str) -> String {
     format!("--device driver=virtual,air=air,buffer=2,delay_us={ONE_WAY_US},loss_db=12,noise_dbfs=-65,{extra}")

@@ -1,16 +1,22 @@
 //! The flags of a command that records, and the recording's start and end.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 
 use crate::Config;
 use crate::cli::{UsageError, say};
-use crate::iq::{Description, sibling};
-use crate::pipeline::{Recorder, StreamInfo, Tap};
+use crate::iq::{Description, SigmfWriter, sibling};
+use crate::pipeline::{Naming, Recorder, Rotation, Series, StreamInfo, Tap};
 use crate::response::{Event, Sink};
+use crate::words::counted;
+
+const ENDINGS: [&str; 2] = [".sigmf-meta", ".sigmf-data"];
+/// `synth` writes this beside a recording, and it is false of any other by that name.
+const TRUTH_ENDING: &str = ".truth.jsonl";
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Recording")]
@@ -21,12 +27,15 @@ pub(in crate::cli) struct RecordArgs {
     /// Overwrite an existing recording
     #[arg(long)]
     pub force: bool,
+    /// Set if the recordings have the time in their names.
+    #[arg(skip)]
+    pub rotation: Option<Box<Rotation>>,
 }
 
 impl RecordArgs {
     /// Refuses to overwrite `out` unasked.
     pub fn check(&self, out: &Path) -> anyhow::Result<()> {
-        check_output(out, &[], self.force)
+        check_output(out, &[TRUTH_ENDING], self.force || self.rotation.is_some())
     }
 
     /// `description` has what only the command knows: the frequency and the hardware.
@@ -41,16 +50,23 @@ impl RecordArgs {
         survive_file_size_limit()?;
         let description =
             Description { config: Some(config.to_stored()), is_slots_only: self.slots_only, ..description };
-        let path = sibling(out, ".sigmf-meta");
-        let recorder = Recorder::start(out, config.air(), stream, description).with_context(|| unwritable(&path))?;
-        Ok(Session { recorder, path, sample_rate_hz: config.air().sample_rate_hz })
+        let naming = match self.rotation.as_deref() {
+            Some(&rotation) => Naming::Series(Series::new(&sibling(out, ""), &ENDINGS.map(OsStr::new), rotation)),
+            None => Naming::Fixed(out.to_owned()),
+        };
+        let recorder = Recorder::start(naming, config.air(), stream, description)
+            .map_err(|fault| anyhow!(explain(&fault, &sibling(out, ENDINGS[0]))))?;
+        let truth = sibling(out, TRUTH_ENDING);
+        if self.rotation.is_none() && truth.symlink_metadata().is_ok() {
+            std::fs::remove_file(&truth).with_context(|| format!("cannot delete the stale {}", truth.display()))?;
+        }
+        Ok(Session { recorder, sample_rate_hz: config.air().sample_rate_hz })
     }
 }
 
 /// A recording under way. A reception needs it both as a tap and as a sink.
 pub(in crate::cli) struct Session {
     recorder: Recorder,
-    path: PathBuf,
     sample_rate_hz: f64,
 }
 
@@ -64,8 +80,8 @@ impl Session {
         let recorded = self.recorder.finish()?;
         let seconds = recorded.samples as f64 / self.sample_rate_hz;
         if let Some(fault) = recorded.fault {
-            // Not as a source of the error: a broken pipe there would pass for a closed standard output.
-            anyhow::bail!("{}: {fault}; the {seconds:.3} s that were written can be replayed", unwritable(&self.path));
+            let cause = explain(&fault, &recorded.metadata_path);
+            anyhow::bail!("{cause}; the {seconds:.3} s that were written can be replayed");
         }
         if recorded.dropped_samples > 0 {
             tracing::warn!(
@@ -80,7 +96,13 @@ impl Session {
                 recorded.responses
             );
         }
-        say(format_args!("wrote      {} ({seconds:.3} s, {} annotations)", self.path.display(), recorded.annotations));
+        let (path, annotations) = (recorded.metadata_path.display(), counted(recorded.annotations, "annotation"));
+        match recorded.recordings {
+            1 => say(format_args!("wrote      {path} ({seconds:.3} s, {annotations})")),
+            count => {
+                say(format_args!("wrote      {count} recordings ({seconds:.3} s, {annotations}), the last {path}"))
+            }
+        }
         outcome
     }
 }
@@ -91,13 +113,18 @@ impl Sink for Session {
     }
 }
 
+/// As text, not as a source of the error: a broken pipe there would pass for a closed standard output.
+fn explain(fault: &io::Error, metadata_path: &Path) -> String {
+    format!("{}: {fault}", unwritable(SigmfWriter::file_at_fault(fault).unwrap_or(metadata_path)))
+}
+
 pub(super) fn unwritable(path: &Path) -> String {
     format!("cannot write {}", path.display())
 }
 
 /// The files of the recording `out`, and those with `other_endings`.
 pub(super) fn files_of(out: &Path, other_endings: &[&str]) -> Vec<PathBuf> {
-    [".sigmf-meta", ".sigmf-data"].iter().chain(other_endings).map(|ending| sibling(out, ending)).collect()
+    ENDINGS.iter().chain(other_endings).map(|ending| sibling(out, ending)).collect()
 }
 
 /// Refuses a name that is no recording's, or whose files exist.

@@ -4,7 +4,8 @@
 
 use std::path::PathBuf;
 
-use super::settings::RadioArgs;
+use super::rotation::RotationArgs;
+use super::settings::{RadioArgs, quantity};
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::files::RecordArgs;
 use crate::cli::receive::ReceiveArgs;
@@ -53,6 +54,8 @@ pub(crate) struct Reception {
     pub(super) receive: ReceiveArgs,
     #[command(flatten)]
     pub(super) recording: RecordArgs,
+    #[command(flatten)]
+    pub(super) rotation: RotationArgs,
 }
 
 /// Be the other end: lock to a base station's beacon, and transmit ranging bursts until aligned
@@ -97,5 +100,5 @@ pub(crate) struct Devices {
 }
 
 fn metres(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|m| (0.0..=1e6).contains(m)).ok_or_else(|| "give metres, from 0 to 1e6".to_owned())
+    quantity(text, "m").filter(|m| (0.0..=1e6).contains(m)).ok_or_else(|| "give metres, from 0 to 1e6".to_owned())
 }

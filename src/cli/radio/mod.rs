@@ -8,7 +8,10 @@ mod calibrate;
 #[cfg(feature = "soapy")]
 mod devices;
 #[cfg(feature = "soapy")]
+mod mirror;
+#[cfg(feature = "soapy")]
 mod open;
+mod rotation;
 #[cfg(feature = "soapy")]
 mod run;
 mod settings;

@@ -3,7 +3,7 @@
 use crate::Config;
 use crate::cli::UsageError;
 use crate::pipeline::sources::radio::Radio;
-use crate::pipeline::sources::resampled::{check_rate, is_cell_rate, resample};
+use crate::pipeline::sources::resampled::{check_rate, is_cell_rate, resample_exactly};
 use crate::pipeline::{Extent, Source, Stop};
 use crate::radio::link::Order;
 
@@ -33,6 +33,7 @@ pub(super) fn open(
     let order = Order {
         settings: settings.clone(),
         cell_rate_hz: air.sample_rate_hz,
+        band_edge_hz: air.band_edge_hz,
         grid: air.grid.clone(),
         wants_only_slots: !whole_frames,
         transmits,
@@ -42,9 +43,12 @@ pub(super) fn open(
     if settings.frequency_hz.is_none() {
         tracing::warn!("no --frequency was given; the radio stays at {} MHz", radio.opened.frequency_hz / 1e6);
     }
-    let rate_hz = radio.opened.sample_rate_hz;
+    let (rate_hz, nominal_hz) = (radio.opened.sample_rate_hz, radio.opened.nominal_rate_hz);
     radio.limit_samples = duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).ceil() as u64);
-    if settings.sample_rate_hz.is_none() && !is_cell_rate(rate_hz, air) {
+    if is_cell_rate(nominal_hz, air) && rate_hz != air.sample_rate_hz {
+        let error = rate_hz / air.sample_rate_hz - 1.0;
+        tracing::info!("the radio's rate is off by {error:+.2e}; resampling, so that delays do not drift");
+    } else if settings.sample_rate_hz.is_none() && !is_cell_rate(nominal_hz, air) {
         let (cell_msps, radio_msps) = (air.sample_rate_hz / 1e6, rate_hz.round() / 1e6);
         tracing::warn!("the radio cannot run at the cell's {cell_msps} Msps; resampling from {radio_msps} Msps");
     }
@@ -55,5 +59,6 @@ pub(super) fn open(
 pub(super) fn at_cell_rate(radio: Radio, config: &Config, is_slots_only: bool) -> anyhow::Result<Box<dyn Source>> {
     let rate_hz = radio.opened.sample_rate_hz;
     let extent = Extent::of(config.air(), is_slots_only);
-    Ok(resample(extent, Box::new(radio), rate_hz, config.air()).map_err(|error| UsageError(error.to_string()))?)
+    Ok(resample_exactly(extent, Box::new(radio), rate_hz, config.air())
+        .map_err(|error| UsageError(error.to_string()))?)
 }

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 use anyhow::ensure;
 
 use super::calibrate::Calibration;
+use super::mirror::MirrorTrial;
 use super::open::{Needs, at_cell_rate, open};
 use super::{args, beacon, threading};
 use crate::cli::receive::Reception;
@@ -15,8 +16,11 @@ use crate::config::Layers;
 use crate::iq::Description;
 use crate::pipeline::{Counters, Stop, Threading};
 use crate::response::Sink;
+use crate::words::counted;
 
 const CALIBRATION_S: f64 = 10.0;
+const NO_STATION: &str = "no station found; if stations were sending, check the cell (--config), --frequency, --gain, \
+                          --swap-iq, and that they share this radio's frames (--beacon or --frame-reference)";
 
 pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m: Option<f64>) -> anyhow::Result<()> {
     let mut layers = args.config.over(Layers::new())?;
@@ -29,10 +33,16 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     receive.duration = receive.duration.or(calibrate_at_m.map(|_| CALIBRATION_S));
     // Opening a radio can take a minute, so mistakes in the other flags are looked for first.
     receive.outputs.check()?;
+    let mut recording = args.recording.clone();
+    recording.rotation = args.rotation.rotation(record.is_some() || receive.outputs.pcap.is_some())?.map(Box::new);
+    receive.outputs.rotation = recording.rotation.clone();
     match record {
-        Some(out) => args.recording.check(out)?,
-        None if args.recording.slots_only => return Err(UsageError("--slots-only needs --record".to_owned()).into()),
+        Some(out) => recording.check(out)?,
+        None if recording.slots_only => return Err(UsageError("--slots-only needs --record".to_owned()).into()),
         None => {}
+    }
+    for flag in args.radio.transmitter_flags().filter(|_| !config.radio.beacon) {
+        tracing::warn!("{flag} has no effect, since nothing is transmitted without --beacon");
     }
 
     let stop = Stop::on_signals()?;
@@ -51,7 +61,7 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
         ..Description::default()
     };
     let source = at_cell_rate(radio, &config, record.is_none())?;
-    let mut recorder = record.map(|out| args.recording.start(out, &config, &source.info(), description)).transpose()?;
+    let mut recorder = record.map(|out| recording.start(out, &config, &source.info(), description)).transpose()?;
     let mut calibration = calibrate_at_m.map(Calibration::new);
 
     let mut reception = Reception::new(&config, &receive)?;
@@ -61,8 +71,13 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
         reception.sinks.push(recorder);
     }
     reception.sinks.extend(calibration.as_mut().map(|calibration| calibration as &mut dyn Sink));
+    let (mirror_trial, tap) = MirrorTrial::start(&config, source.info().buffer.channels())?;
+    reception.taps.push(tap);
     let outcome = reception.run(source);
     summarise(&counters, config.radio.beacon, threading);
+    let is_quiet = counters.responses.get() == 0 && counters.processed_slots.get() > 0;
+    let hint = mirror_trial.hint().or(is_quiet.then(|| NO_STATION.to_owned()));
+    hint.into_iter().for_each(|hint| say(format_args!("hint       {hint}")));
     match recorder {
         Some(recorder) => recorder.finish(outcome)?,
         None => outcome?,
@@ -75,8 +90,8 @@ fn summarise(counters: &Counters, has_beacon: bool, threading: Threading) {
     if counters.samples.get() == 0 {
         return;
     }
-    let (overflows, restarts) = (counters.radio_overflows.get(), counters.radio_restarts.get());
-    say(format_args!("radio      {overflows} overflows reported, {restarts} reopenings"));
+    let overflows = counted(counters.radio_overflows.get(), "overflow");
+    say(format_args!("radio      {overflows} reported, {}", counted(counters.radio_restarts.get(), "reopening")));
     if has_beacon {
         say(format_args!("beacons    {} ({} late)", counters.sent_bursts.get(), counters.late_bursts.get()));
     }

@@ -2,6 +2,7 @@
 
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
+use clap::builder::BoolishValueParser;
 use toml::Value;
 
 use crate::cli::values;
@@ -20,7 +21,7 @@ pub(super) struct RadioArgs {
     #[arg(long, value_name = "HZ", value_parser = values::hertz)]
     sample_rate: Option<f64>,
     /// The receive gain
-    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
+    #[arg(long, value_name = "DB", value_parser = decibels, allow_hyphen_values = true)]
     gain: Option<f64>,
     /// The receive port, as `rangerx devices` names it
     #[arg(long, value_name = "NAME")]
@@ -35,8 +36,11 @@ pub(super) struct RadioArgs {
     #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
     lo_offset: Option<f64>,
     /// The radio's automatic DC correction
-    #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     dc_correction: Option<bool>,
+    /// Exchange I and Q, for a front end that mirrors the spectrum
+    #[arg(long)]
+    swap_iq: bool,
     /// The frequency reference, such as external or gpsdo
     #[arg(long, value_name = "NAME")]
     clock_source: Option<String>,
@@ -50,7 +54,7 @@ pub(super) struct RadioArgs {
     #[arg(long, value_name = "WHERE", value_parser = ["first-sample", "pps"])]
     frame_reference: Option<String>,
     /// The delay of cables and filters, taken off every measurement
-    #[arg(long, value_name = "SAMPLES", allow_negative_numbers = true)]
+    #[arg(long, value_name = "SAMPLES", value_parser = samples, allow_hyphen_values = true)]
     fixed_delay: Option<f64>,
     /// What to do if a fault loses the frame timing [default: withhold, or new-grid when transmitting]
     #[arg(long, value_name = "ACTION", value_parser = ["withhold", "new-grid", "exit"])]
@@ -59,7 +63,7 @@ pub(super) struct RadioArgs {
     #[arg(long, value_name = "N")]
     cpu_core: Option<u32>,
     /// The transmit gain [default: the radio's lowest]
-    #[arg(long, value_name = "DB", allow_negative_numbers = true, help_heading = "Transmitter")]
+    #[arg(long, value_name = "DB", value_parser = decibels, allow_hyphen_values = true, help_heading = "Transmitter")]
     tx_gain: Option<f64>,
     /// The transmit port
     #[arg(long, value_name = "NAME", help_heading = "Transmitter")]
@@ -67,6 +71,11 @@ pub(super) struct RadioArgs {
 }
 
 impl RadioArgs {
+    /// Those that were given, of the flags that only a transmitter uses.
+    pub fn transmitter_flags(&self) -> impl Iterator<Item = &'static str> {
+        [self.tx_gain.map(|_| "--tx-gain"), self.tx_antenna.as_ref().map(|_| "--tx-antenna")].into_iter().flatten()
+    }
+
     pub fn apply(&self, layers: &mut Layers) {
         let text = |value: &Option<String>| value.as_deref().map(Value::from);
         for (key, value) in [
@@ -79,6 +88,7 @@ impl RadioArgs {
             ("channels", (!self.channel.is_empty()).then(|| self.channel.clone().into())),
             ("lo_offset_hz", self.lo_offset.map(Value::from)),
             ("dc_correction", self.dc_correction.map(Value::from)),
+            ("swap_iq", self.swap_iq.then_some(true.into())),
             ("clock_source", text(&self.clock_source)),
             ("time_source", text(&self.time_source)),
             ("stream_args", text(&self.stream_args)),
@@ -90,6 +100,35 @@ impl RadioArgs {
             ("tx_antenna", text(&self.tx_antenna)),
         ] {
             value.into_iter().for_each(|value| layers.set("radio", key, value));
+        }
+    }
+}
+
+/// A finite number, which may have a Unicode minus, and `unit` after it in any letter case.
+pub(super) fn quantity(text: &str, unit: &str) -> Option<f64> {
+    let text = text.trim().to_lowercase().replace('−', "-");
+    text.strip_suffix(unit).unwrap_or(&text).trim_end().parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+fn decibels(text: &str) -> Result<f64, String> {
+    quantity(text, "db").ok_or_else(|| "give decibels, as in 30 or -6dB".to_owned())
+}
+
+fn samples(text: &str) -> Result<f64, String> {
+    quantity(text, "samples").ok_or_else(|| "give a number of samples, as in 65.8".to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gain_is_read_with_or_without_its_unit() {
+        for text in ["-6.5", "-6.5dB", "-6.5 db", "−6.5\u{a0}dB", " -65e-1DB "] {
+            assert_eq!(decibels(text), Ok(-6.5), "{text}");
+        }
+        for text in ["", "dB", "30dBm", "30Hz", "nan", "infdB", "6,5", "--beacon"] {
+            assert!(decibels(text).is_err(), "{text}");
         }
     }
 }

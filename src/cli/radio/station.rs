@@ -1,22 +1,23 @@
 //! `rangerx station`.
 
-use std::io::{self, Write};
+mod advice;
+mod steps;
+
+use std::io;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
-use serde_json::{Value, json};
 
-use super::args::{self, StepFormat};
+use self::advice::{Adviser, NO_BEACON};
+use self::steps::Steps;
+use super::args;
 use super::open::{Needs, at_cell_rate, open};
 use crate::cli::{UsageError, say};
 use crate::config::Layers;
-use crate::pipeline::{Chunk, Counters, Flow, Source, Stop};
-use crate::radio::transmitter::Transmitter;
-use crate::{Complex32, Config, Correction, Feed, Response, Station, StationState, Verdict};
+use crate::pipeline::{Chunk, Counters, Flow, Source, Stop, Transmitter};
+use crate::{Complex32, Config, Feed, Station, StationState, Verdict};
 
-const ADVICE_AFTER_S: f64 = 5.0;
-const NO_BEACON: &str = "check that the base station runs with --beacon, on the same frequency and cell, and the gains";
 const NO_RESPONSE: &str = "if no response came, check --feed against the base station's --publish, and --tx-gain";
 
 pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
@@ -36,9 +37,10 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
         config: &config,
         station: Station::new(&config),
         feed,
-        transmitter: radio.transmitter()?,
+        transmitter: radio.transmitter(config.air())?,
         counters: Arc::clone(&radio.counters),
-        format: args.format,
+        steps: Steps::new(args.format)?,
+        adviser: Adviser::new(args.feed.as_deref().unwrap_or_default()),
         state: StationState::Searching,
     };
     let outcome = terminal.range(at_cell_rate(radio, &config, false)?.as_mut(), args.duration, &stop);
@@ -47,14 +49,18 @@ pub(super) fn run(args: &args::Station) -> anyhow::Result<()> {
     counts.late_bursts = terminal.counters.late_bursts.get();
     say(counts);
     outcome?;
-    match terminal.state {
+    let has_heard_beacon = terminal.station.beacon().is_some();
+    match (terminal.state, terminal.adviser.obstacle()) {
         _ if stop.is_requested() => Ok(()),
-        StationState::Joined => Ok(()),
-        StationState::Ranging | StationState::Searching if args.open_loop && counts.bursts > 0 => Ok(()),
-        StationState::Ranging => bail!("the station had not joined by the end of --duration; {NO_RESPONSE}"),
-        StationState::Searching if counts.bursts > 0 => bail!("the beacon was lost before the station had joined"),
-        StationState::Searching => bail!("no beacon was found; {NO_BEACON}"),
-        StationState::Failed(failure) => Err(failure.into()),
+        (StationState::Joined, _) => Ok(()),
+        (StationState::Failed(failure), _) => Err(failure.into()),
+        _ if args.open_loop && counts.bursts > 0 => Ok(()),
+        (_, Some(obstacle)) if has_heard_beacon => {
+            bail!("the station had not joined by the end of --duration: {obstacle}")
+        }
+        (StationState::Ranging, _) => bail!("the station had not joined by the end of --duration; {NO_RESPONSE}"),
+        (StationState::Searching, _) if counts.bursts > 0 => bail!("the beacon was lost before the station had joined"),
+        (StationState::Searching, _) => bail!("no beacon was found; {NO_BEACON}"),
     }
 }
 
@@ -84,7 +90,8 @@ struct Terminal<'a> {
     feed: Option<Feed>,
     transmitter: Transmitter,
     counters: Arc<Counters>,
-    format: StepFormat,
+    steps: Steps,
+    adviser: Adviser<'a>,
     /// As last written out.
     state: StationState,
 }
@@ -95,7 +102,7 @@ impl Terminal<'_> {
         let rate_hz = self.config.cell().sample_rate_hz();
         let mut chunk = Chunk::new(source.info().buffer);
         let mut samples = vec![Complex32::ZERO; chunk.samples.capacity()];
-        let (mut late_bursts, mut advice_at_s) = (0, ADVICE_AFTER_S);
+        let mut late_bursts = 0;
         while !stop.is_requested() && matches!(self.state, StationState::Searching | StationState::Ranging) {
             chunk.read_at = Instant::now();
             let flow = chunk.refill_from(source)?;
@@ -110,6 +117,8 @@ impl Terminal<'_> {
             chunk.samples.convert(0, 0, samples);
             // Responses go first: those that came while this thread was kept from running are not stale.
             self.hear_responses()?;
+            let feed_known_up = self.feed.as_ref().map_or(Some(Duration::ZERO), Feed::last_known_up);
+            self.station.report_feed(feed_known_up);
             self.station.listen(chunk.start, samples);
             if std::mem::replace(&mut late_bursts, self.counters.late_bursts.get()) != late_bursts {
                 self.station.report_late();
@@ -117,21 +126,18 @@ impl Terminal<'_> {
             self.follow_state()?;
             let lead_s = chunk.read_at.elapsed().as_secs_f64() + self.config.radio.tx_lead_s;
             self.send_burst(chunk.end() + (lead_s * rate_hz) as u64)?;
-            if self.state == StationState::Searching && signal_s > advice_at_s {
-                advice_at_s = f64::INFINITY;
-                tracing::warn!("no beacon is heard; {NO_BEACON}");
-            }
+            self.adviser.follow(&self.station, feed_known_up.is_some(), signal_s);
         }
         Ok(())
     }
 
     fn send_burst(&mut self, earliest_start: u64) -> io::Result<()> {
+        if !self.station.beacon().is_some_and(|lock| self.transmitter.is_unbroken_since(lock.frame_start)) {
+            return Ok(());
+        }
         let Some(burst) = self.station.next_burst(earliest_start) else { return Ok(()) };
         self.transmitter.send(burst.start, burst.samples);
-        let (slot, subchannel, code) = (burst.slot, burst.subchannel, burst.code);
-        let (text, mut record) = describe("burst", burst.correction);
-        (record["slot"], record["subchannel"], record["code"]) = (slot.into(), subchannel.into(), code.into());
-        self.write(&format!("{text}; slot {slot}, subchannel {subchannel}, code {code}"), &record)
+        self.steps.burst(&burst)
     }
 
     fn hear_responses(&mut self) -> io::Result<()> {
@@ -139,15 +145,7 @@ impl Terminal<'_> {
             if let Verdict::Corrected | Verdict::Success | Verdict::Collision | Verdict::Abort =
                 self.station.hear(&response)
             {
-                let Response { delay_samples, cfo_hz, power_dbfs, status, collision, .. } = response;
-                let text = format!(
-                    "response  delay  {delay_samples:+8.2} samples, offset    {cfo_hz:+7.1} Hz, power {power_dbfs:5.1} dBFS; {}{}",
-                    status.name(),
-                    if collision { " (collision)" } else { "" }
-                );
-                let mut record = json!(response);
-                record["type"] = "response".into();
-                self.write(&text, &record)?;
+                self.steps.response(&response)?;
             }
         }
         Ok(())
@@ -157,42 +155,10 @@ impl Terminal<'_> {
         let before = std::mem::replace(&mut self.state, self.station.state());
         match (self.state, self.station.beacon()) {
             (state, _) if state == before => Ok(()),
-            (StationState::Searching, _) => self.write("searching the beacon is lost", &json!({ "type": "searching" })),
-            (StationState::Ranging, Some(lock)) => {
-                let (hz, ppm, snr_db) = (lock.frequency_offset_hz, lock.clock_offset_ppm, lock.snr_db);
-                let text = format!(
-                    "beacon    frame {}, carrier {hz:+.0} Hz, clock {ppm:+.1} ppm, SNR {snr_db:.1} dB",
-                    lock.frame
-                );
-                let record = json!({
-                    "type": "beacon", "frame": lock.frame, "frequency_offset_hz": hz, "clock_offset_ppm": ppm, "snr_db": snr_db,
-                });
-                self.write(&text, &record)
-            }
-            (StationState::Joined, _) => {
-                let (text, record) = describe("joined", self.station.correction());
-                self.write(&text, &record)
-            }
+            (StationState::Searching, _) => self.steps.searching(),
+            (StationState::Ranging, Some(lock)) => self.steps.beacon(&lock),
+            (StationState::Joined, _) => self.steps.joined(self.station.correction()),
             _ => Ok(()),
         }
     }
-
-    fn write(&self, text: &str, record: &Value) -> io::Result<()> {
-        match self.format {
-            StepFormat::Table => writeln!(io::stdout(), "{text}"),
-            StepFormat::Jsonl => writeln!(io::stdout(), "{record}"),
-            StepFormat::None => Ok(()),
-        }
-    }
-}
-
-/// A step that shows how the station sends, for people and for programs.
-fn describe(step: &str, correction: Correction) -> (String, Value) {
-    let Correction { timing_samples, frequency_hz, power_dbfs } = correction;
-    (
-        format!(
-            "{step:10}timing {timing_samples:+8.2} samples, frequency {frequency_hz:+7.1} Hz, power {power_dbfs:5.1} dBFS"
-        ),
-        json!({ "type": step, "timing_samples": timing_samples, "frequency_hz": frequency_hz, "power_dbfs": power_dbfs }),
-    )
 }

@@ -42,14 +42,29 @@ pub(crate) struct Place {
     pub lost: Option<Range<u64>>,
 }
 
+/// An error of one of a recording's two files. It reads as its cause alone.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+struct FileError {
+    path: PathBuf,
+    cause: io::Error,
+}
+
+fn in_file(path: &Path) -> impl Fn(io::Error) -> io::Error {
+    move |cause| io::Error::new(cause.kind(), FileError { path: path.to_owned(), cause })
+}
+
 /// A recording being written. The metadata is whole at every moment, and each capture is in it before its
 /// samples are in the dataset.
 pub(crate) struct SigmfWriter {
     /// Read for each capture, so the time of the stream's start can be set late.
     pub description: Description,
     pub clipped_samples: u64,
+    /// For both files together. Annotations that would pass it are left out.
+    pub max_bytes: u64,
     encoding: Encoding,
     metadata_path: PathBuf,
+    data_path: PathBuf,
     metadata: File,
     /// Where [`OPEN_ENDING`] starts.
     captures_end: u64,
@@ -79,15 +94,17 @@ impl SigmfWriter {
         });
         drop_nulls(&mut global);
         let start = format!("{{\n\"global\": {global:#},\n\"captures\": [");
-        let data = File::create(sibling(path, ".sigmf-data"))?;
-        let metadata_path = sibling(path, ".sigmf-meta");
-        let mut metadata = File::create(&metadata_path)?;
-        metadata.write_all(format!("{start}{OPEN_ENDING}").as_bytes())?;
+        let (metadata_path, data_path) = (sibling(path, ".sigmf-meta"), sibling(path, ".sigmf-data"));
+        let mut metadata = File::create(&metadata_path).map_err(in_file(&metadata_path))?;
+        let data = File::create(&data_path).map_err(in_file(&data_path))?;
+        metadata.write_all(format!("{start}{OPEN_ENDING}").as_bytes()).map_err(in_file(&metadata_path))?;
         Ok(Self {
             description,
             clipped_samples: 0,
+            max_bytes: u64::MAX,
             encoding,
             metadata_path,
+            data_path,
             metadata,
             captures_end: start.len() as u64,
             data,
@@ -96,6 +113,25 @@ impl SigmfWriter {
             next: None,
             encoded: Vec::new(),
         })
+    }
+
+    /// The file that one of this type's errors is about.
+    pub fn file_at_fault(error: &io::Error) -> Option<&Path> {
+        Some(&error.get_ref()?.downcast_ref::<FileError>()?.path)
+    }
+
+    pub fn metadata_path(&self) -> &Path {
+        &self.metadata_path
+    }
+
+    /// In both files, before the annotations.
+    pub fn bytes(&self) -> u64 {
+        self.data_bytes + self.captures_end + OPEN_ENDING.len() as u64
+    }
+
+    /// Whether its metadata will soon have no room for more captures.
+    pub fn is_nearly_full(&self) -> bool {
+        self.captures_end > MAX_CAPTURES_BYTES / 2
     }
 
     /// In each channel.
@@ -119,14 +155,14 @@ impl SigmfWriter {
     pub fn write_encoded(&mut self, place: &Place, parts: &[&[u8]]) -> io::Result<()> {
         let length = parts.iter().map(|part| part.len() as u64).sum::<u64>();
         if self.next != Some((place.stream_index, place.is_untimed)) {
-            self.add_capture(place)?;
+            self.add_capture(place).map_err(in_file(&self.metadata_path))?;
         }
         if let Err(cause) = parts.iter().try_for_each(|part| self.data.write_all(part)) {
             let written = self.data.stream_position().unwrap_or(self.data_bytes);
             self.data_bytes = written - written % self.sample_bytes();
             // If this fails too, replay stops at the cut all the same.
             self.data.set_len(self.data_bytes).ok();
-            return Err(cause);
+            return Err(in_file(&self.data_path)(cause));
         }
         self.data_bytes += length;
         self.next = Some((place.stream_index + length / self.sample_bytes(), place.is_untimed));
@@ -173,10 +209,11 @@ impl SigmfWriter {
     /// Puts in as many `annotations` as leave the metadata readable, and returns how many. They must be in order.
     pub fn annotate(&self, annotations: impl Iterator<Item = impl Serialize>) -> io::Result<usize> {
         let draft_path = sibling(&self.metadata_path, &format!(".sigmf-meta.{}", std::process::id()));
-        let draft = File::create_new(&draft_path)?;
+        let draft = File::create_new(&draft_path).map_err(in_file(&self.metadata_path))?;
         self.write_annotated(BufWriter::new(draft), annotations)
             .and_then(|count| fs::rename(&draft_path, &self.metadata_path).map(|()| count))
             .inspect_err(|_| drop(fs::remove_file(&draft_path)))
+            .map_err(in_file(&self.metadata_path))
     }
 
     fn write_annotated(
@@ -190,7 +227,7 @@ impl SigmfWriter {
         for annotation in annotations {
             let entry = serde_json::to_string(&annotation)?;
             length += entry.len() as u64 + 2;
-            if length > MAX_METADATA_BYTES {
+            if length > MAX_METADATA_BYTES.min(self.max_bytes.saturating_sub(self.data_bytes)) {
                 break;
             }
             write!(out, "{}\n{entry}", if count == 0 { "" } else { "," })?;

@@ -38,13 +38,13 @@ struct Measured {
 
 /// One for each response whose whole slot is in the recording.
 pub(super) fn of(
-    responses: &[Response],
+    responses: impl Iterator<Item = Response>,
     grid: &FrameGrid,
     writer: &SigmfWriter,
 ) -> impl Iterator<Item = impl Serialize> {
-    responses.iter().filter_map(move |response| {
+    responses.filter_map(move |response| {
         let Response { slot, subchannel, code, delay_samples, cfo_hz, snr_db, power_dbfs, status, collision, .. } =
-            *response;
+            response;
         let sample_count = grid.slot(slot).end - response.sample;
         Some(Annotation {
             sample_start: writer.locate(response.sample..response.sample + sample_count)?,

@@ -10,7 +10,8 @@ use anyhow::ensure;
 use jiff::Timestamp;
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use crate::iq::{Place, SigmfWriter};
+use super::files::Files;
+use crate::iq::Place;
 use crate::pipeline::counters::Counter;
 use crate::pipeline::{Chunk, Extent, Pace, StreamInfo, Tap};
 
@@ -26,7 +27,8 @@ const POLL: Duration = Duration::from_millis(2);
 /// Samples that follow each other in the stream. Their bytes are in the other ring.
 struct Piece {
     place: Place,
-    bytes: usize,
+    /// The stream index after the last.
+    end: u64,
     /// When the stream had reached which index.
     seen: (Instant, u64),
 }
@@ -46,6 +48,7 @@ pub(super) struct Feeder {
 pub(super) struct Drain {
     bytes: Consumer<u8>,
     pieces: Consumer<Piece>,
+    sample_bytes: usize,
     sample_rate_hz: f64,
 }
 
@@ -69,7 +72,7 @@ pub(super) fn new(stream: &StreamInfo, sample_rate_hz: f64, extent: Extent) -> (
             lost: None,
             dropped_samples,
         },
-        Drain { bytes, pieces, sample_rate_hz },
+        Drain { bytes, pieces, sample_bytes, sample_rate_hz },
     )
 }
 
@@ -91,7 +94,7 @@ impl Feeder {
         let lost = self.lost.take().filter(|_| matches!(self.extent, Extent::Slots { .. }));
         let place = Place { stream_index: part.start, is_untimed: !chunk.is_timed, lost };
         // There is room: only this side fills the ring.
-        self.pieces.push(Piece { place, bytes: bytes.len(), seen: (chunk.read_at, chunk.end()) }).ok();
+        self.pieces.push(Piece { place, end: part.end, seen: (chunk.read_at, chunk.end()) }).ok();
     }
 }
 
@@ -105,27 +108,41 @@ impl Tap for Feeder {
         self.extent.clone().parts(chunk.start..chunk.end()).for_each(|part| self.queue(chunk, part));
         Ok(())
     }
+
+    fn is_output(&self) -> bool {
+        true
+    }
 }
 
 impl Drain {
     /// Writes until the feeder is gone and the queue is empty, or the writing fails.
-    pub fn run(mut self, writer: &mut SigmfWriter, mut reads_clock: bool) -> io::Result<()> {
+    pub fn run(mut self, files: &mut Files, mut reads_clock: bool) -> io::Result<()> {
         loop {
             let is_last_look = self.pieces.is_abandoned();
             while let Ok(piece) = self.pieces.pop() {
                 if std::mem::take(&mut reads_clock) {
-                    writer.description.started_at = self.time_of_origin(&piece);
+                    files.writer.description.started_at = self.time_of_origin(&piece);
                 }
-                let bytes = self.bytes.read_chunk(piece.bytes).map_err(io::Error::other)?;
-                let (before_wrap, after_wrap) = bytes.as_slices();
-                writer.write_encoded(&piece.place, &[before_wrap, after_wrap])?;
-                bytes.commit_all();
+                self.write(piece, files)?;
             }
             if is_last_look {
                 return Ok(());
             }
             thread::sleep(POLL);
         }
+    }
+
+    fn write(&mut self, Piece { mut place, end, .. }: Piece, files: &mut Files) -> io::Result<()> {
+        while place.stream_index < end {
+            let cut = files.prepare(place.stream_index)?.min(end);
+            let length = (cut - place.stream_index) as usize * self.sample_bytes;
+            let bytes = self.bytes.read_chunk(length).map_err(io::Error::other)?;
+            let (before_wrap, after_wrap) = bytes.as_slices();
+            files.writer.write_encoded(&place, &[before_wrap, after_wrap])?;
+            bytes.commit_all();
+            (place.stream_index, place.lost) = (cut, None);
+        }
+        Ok(())
     }
 
     fn time_of_origin(&self, Piece { seen: (seen_at, index), .. }: &Piece) -> Option<Timestamp> {

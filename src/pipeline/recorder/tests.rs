@@ -1,4 +1,5 @@
 use std::ops::Range;
+use std::path::Path;
 
 use num_complex::Complex32;
 use proptest::prelude::*;
@@ -6,7 +7,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::Config;
 use crate::iq::{ReadOptions, Recording, SampleBuffer};
-use crate::pipeline::{Chunk, Flow};
+use crate::pipeline::{Chunk, Flow, Rotation, Series};
 
 const CHUNK_SAMPLES: usize = 9000;
 
@@ -44,13 +45,21 @@ proptest! {
 
     #[test]
     fn each_kept_sample_comes_back_at_its_stream_index(
-        pieces in prop::collection::vec((prop_oneof![Just(0u64), 1..9000u64], 0..9000u64, prop::bool::weighted(0.8)), 0..12),
+        pieces in prop::collection::vec(
+            (prop_oneof![Just(0u64), 1..9000u64], 0..9000u64, prop::bool::weighted(0.8)),
+            0..12,
+        ),
         is_slots_only: bool,
+        rotation in prop::option::of((prop::option::of(100_000..300_000u64), prop::option::of(0.0001..0.01))),
     ) {
         let config = Config::for_test(&["waveform.frame_samples=7000", "waveform.slot_offset_samples=333"]);
         let folder = tempfile::tempdir().unwrap();
         let (path, description) = (folder.path().join("out"), Description { is_slots_only, ..Description::default() });
-        let mut recorder = Recorder::start(&path, config.air(), &stream(Pace::Patient), description).unwrap();
+        let naming = rotation.map_or(Naming::Fixed(path.clone()), |(max_file_bytes, max_file_s)| {
+            let rotation = Rotation { max_file_bytes, max_file_s, max_total_bytes: None };
+            Naming::Series(Series::new(&path, &[".sigmf-meta".as_ref(), ".sigmf-data".as_ref()], rotation))
+        });
+        let mut recorder = Recorder::start(naming, config.air(), &stream(Pace::Patient), description).unwrap();
         let (mut tap, mut start, mut expected) = (recorder.tap(), 0, Vec::new());
         for (lost, length, is_timed) in pieces.into_iter().chain([(0, 7000, true)]) {
             let indices = start + lost..start + lost + length;
@@ -61,7 +70,18 @@ proptest! {
         }
         drop(tap);
         prop_assert_eq!(recorder.finish().unwrap().samples, expected.len() as u64);
-        prop_assert!(read_back(&path) == expected);
+        let mut paths: Vec<_> = std::fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path()).collect();
+        paths.sort();
+        let mut found: Vec<(u64, bool)> = Vec::new();
+        for pair in paths.chunks_exact(2) {
+            let bytes: u64 = pair.iter().map(|path| path.metadata().unwrap().len()).sum();
+            prop_assert!(bytes <= rotation.and_then(|(most, _)| most).unwrap_or(u64::MAX));
+            let part = read_back(&pair[1]);
+            let splits_slot = found.last().is_some_and(|last| last.0 + 1 == part[0].0) && part[0].0 % 7000 != 333;
+            prop_assert!(!splits_slot);
+            found.extend(part);
+        }
+        prop_assert!(found == expected);
     }
 }
 
@@ -69,12 +89,14 @@ proptest! {
 fn a_stalled_disk_costs_a_radio_samples_and_never_time() {
     let folder = tempfile::tempdir().unwrap();
     let (path, stream) = (folder.path().join("out"), stream(Pace::Live));
-    let mut writer = SigmfWriter::create(&path, stream.buffer.encoding(), Description::default()).unwrap();
+    let heard = Heard { responses: RingBuffer::new(1).1, until: Arc::default() };
+    let (naming, config, encoding) = (Naming::Fixed(path.clone()), Config::for_test(&[]), stream.buffer.encoding());
+    let mut files = Files::create(naming, config.air(), encoding, Description::default(), heard).unwrap();
     // Two seconds are three chunks at this rate, and nothing drains them yet.
     let (mut feeder, drain) = queue::new(&stream, 13_500.0, Extent::Everything);
     (0..5).for_each(|chunk| feeder.see(&stamped(chunk * 9000..(chunk + 1) * 9000, true)).unwrap());
     assert_eq!(feeder.dropped_samples.get(), 18_000);
     drop(feeder);
-    drain.run(&mut writer, true).unwrap();
+    drain.run(&mut files, true).unwrap();
     assert!(read_back(&path).into_iter().map(|sample| sample.0).eq(0..27_000));
 }

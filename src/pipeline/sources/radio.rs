@@ -6,14 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::Sender;
-
-use crate::pipeline::{Chunk, Counters, Flow, Pace, Source, Stop, StreamInfo};
+use crate::air::Air;
+use crate::pipeline::{Chunk, Counters, Flow, Pace, Source, Stop, StreamInfo, Transmitter};
+use crate::radio::bursts::Connector;
 use crate::radio::core_sharing::CoreSharing;
 use crate::radio::driver::{ask_for_priority_under_reader, ask_for_realtime_priority};
 use crate::radio::link::{Moment, NoticeKind, Opened, Order, RadioError};
 use crate::radio::process::{Delivery, DriverProcess};
-use crate::radio::transmitter::{Connector, Transmitter};
 use crate::response::Notice;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
@@ -32,8 +31,6 @@ enum State {
 pub(crate) struct Radio {
     pub opened: Opened,
     pub counters: Arc<Counters>,
-    /// Told where each block ended.
-    pub progress: Option<Sender<Moment>>,
     /// The stream ends here by the host's clock, if the radio is away.
     pub limit_samples: u64,
     /// Set if it did.
@@ -69,12 +66,11 @@ impl Radio {
                 break opened;
             }
         };
-        order.settings.sample_rate_hz = Some(opened.sample_rate_hz);
+        order.settings.sample_rate_hz = Some(opened.nominal_rate_hz);
         Ok(Some(Self {
             opened,
             counters: Arc::default(),
             connector: None,
-            progress: None,
             limit_samples: u64::MAX,
             ended_away: Arc::default(),
             wants_priority: order.settings.realtime_priority,
@@ -91,8 +87,8 @@ impl Radio {
     }
 
     /// For a radio that was opened to transmit. It replaces any earlier one.
-    pub fn transmitter(&mut self) -> io::Result<Transmitter> {
-        let (transmitter, connector) = Transmitter::new(self.opened.sample_rate_hz / self.order.cell_rate_hz);
+    pub fn transmitter(&mut self, air: &Air) -> io::Result<Transmitter> {
+        let (transmitter, connector) = Transmitter::new(air, self.opened.sample_rate_hz);
         if let State::Streaming { process, .. } = &self.state {
             connector.connect(process)?;
         }
@@ -126,14 +122,13 @@ impl Radio {
         match delivery {
             Delivery::Nothing => {}
             Delivery::Notice(kind, message) => announce(chunk, kind, message),
-            Delivery::Samples { end, is_timed, core } => {
+            Delivery::Samples { end, is_timed, late_samples, core } => {
                 let age = end.age();
                 (chunk.start, chunk.is_timed) = (end.sample - chunk.samples.len() as u64, is_timed);
-                chunk.read_at = Instant::now() - age;
+                (chunk.read_at, chunk.late_samples) = (Instant::now() - age, late_samples);
                 self.core_sharing.as_ref().inspect(|sharing| sharing.follow(core, age));
                 self.count_overrun(chunk.start);
                 self.last_sample = end;
-                self.progress.as_ref().map(|progress| progress.try_send(end));
             }
         }
     }
@@ -157,7 +152,7 @@ impl Radio {
     }
 
     fn resume(&mut self, opened: &Opened, chunk: &mut Chunk) -> Result<(), RadioError> {
-        if opened.layout != self.opened.layout {
+        if (opened.layout, opened.sample_rate_hz) != (self.opened.layout, self.opened.sample_rate_hz) {
             let message = format!("the radio came back as another kind ({}); start rangerx again", opened.hardware);
             return Err(RadioError::Fatal(message));
         }

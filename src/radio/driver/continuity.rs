@@ -25,6 +25,8 @@ pub(super) struct Read {
 pub(super) struct Place {
     /// Samples since the first, lost ones counted.
     pub position: i64,
+    /// How much later than that the read began, in a stream that resumed between the old sample instants.
+    pub fraction: f64,
     /// Why `position` is only the host's guess, so that the time base ends here.
     pub break_cause: Option<&'static str>,
 }
@@ -177,18 +179,18 @@ impl Continuity {
         let place = self.advance(read, found.position, break_cause);
         let fraction = if break_cause.is_some() { 0.0 } else { found.fraction };
         self.anchor = Some(Anchor { position: place.position, fraction, ..found });
-        place
+        Place { fraction, ..place }
     }
 
     fn advance(&mut self, read: Read, position: i64, break_cause: Option<&'static str>) -> Place {
         let waited_s = read.host_s - self.end_host_s;
         let place = match break_cause {
-            None => Place { position, break_cause },
+            None => Place { position, fraction: 0.0, break_cause },
             // Nothing rests on a time base that no sample has used yet.
-            Some(_) if self.end == 0 => Place { position: self.unplaced_samples, break_cause: None },
+            Some(_) if self.end == 0 => Place { position: self.unplaced_samples, fraction: 0.0, break_cause: None },
             Some(_) => {
                 let missed = ((waited_s * self.rate_hz) as i64 - read.count as i64).max(0);
-                Place { position: self.end + missed, break_cause }
+                Place { position: self.end + missed, fraction: 0.0, break_cause }
             }
         };
         (self.end, self.end_host_s, self.least_gap_s) = (place.position + read.count as i64, read.host_s, 0.0);

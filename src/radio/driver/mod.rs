@@ -20,7 +20,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::thread::{self, Builder};
 use std::time::Duration;
 
@@ -28,7 +28,9 @@ use crossbeam_channel::bounded;
 
 use self::open::Session;
 use self::receive::{Ending, Reader};
-pub(crate) use self::scheduling::{ask_for_priority_under_reader, ask_for_realtime_priority};
+pub(crate) use self::scheduling::{
+    ask_for_priority_under_reader, ask_for_realtime_priority, ask_for_transmit_priority,
+};
 use self::transmit::{Burst, Queue};
 use super::link::{HEARTBEAT, Header, Order, RadioError, Report, send_json};
 
@@ -64,7 +66,8 @@ fn stream(
     ending: &Ending,
 ) -> Result<(), RadioError> {
     let (anchors_in, anchors) = bounded(4);
-    let reader = Reader::new(session, order, socket, memory, anchors_in)?;
+    let pps_edge_ns = AtomicI64::new(session.pps_edge_ns.unwrap_or(0));
+    let reader = Reader::new(session, order, socket, memory, anchors_in, &pps_edge_ns)?;
     let mapping = reader.mapping();
     let is_reading = AtomicBool::new(true);
     thread::scope(|scope| {
@@ -73,10 +76,10 @@ fn stream(
             let send = || transmit::run(stream, order, session.stamp_rate_hz, bursts, anchors, mapping.tally());
             named("radio-transmit").spawn_scoped(scope, send)?;
         }
-        if clocks::is_external(&order.settings) {
+        if session.is_disciplined {
             named("radio-lock").spawn_scoped(scope, || {
                 while is_reading.load(Ordering::Relaxed) {
-                    if let Err(error) = clocks::check_lock(&session.device) {
+                    if let Err(error) = watch_reference(session, &pps_edge_ns) {
                         ending.set(Err(error)).ok();
                     }
                     thread::sleep(HEARTBEAT);
@@ -88,6 +91,15 @@ fn stream(
         is_reading.store(false, Ordering::Relaxed);
         outcome?.unwrap_or_else(|_| Err(RadioError::Fault("the read thread panicked".to_owned())))
     })
+}
+
+/// Checks the lock, and replaces `pps_edge_ns` if the pulse no longer comes whole seconds after it.
+fn watch_reference(session: &Session, pps_edge_ns: &AtomicI64) -> Result<(), RadioError> {
+    if session.pps_edge_ns.is_some() {
+        let moved = clocks::moved_pulse(&session.device, pps_edge_ns.load(Ordering::Relaxed), session.sample_rate_hz)?;
+        moved.into_iter().for_each(|edge_ns| pps_edge_ns.store(edge_ns, Ordering::Relaxed));
+    }
+    clocks::check_lock(&session.device)
 }
 
 /// Ctrl-C is for the receiver, which then hangs up; and what a driver prints belongs with the logs.
@@ -109,7 +121,7 @@ fn follow_receiver(socket: UnixStream, order: &Order, ending: Arc<Ending>) -> io
     let wants_priority = order.settings.realtime_priority;
     Builder::new().name("radio-link".to_owned()).spawn(move || {
         if wants_priority {
-            ask_for_realtime_priority();
+            ask_for_transmit_priority();
         }
         while let Ok(burst) = Burst::receive(&socket, buffers.try_recv().unwrap_or_default()) {
             bursts_in.try_send(burst).ok();

@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering;
 use bytemuck::Zeroable;
 
 use super::timeline::Frames;
-use crate::radio::blocks::Blocks;
+use crate::radio::blocks::{Blocks, Progress};
 use crate::radio::core_sharing::current_core;
-use crate::radio::link::{Header, Layout, Moment, Report, send_json};
+use crate::radio::link::{Header, Layout, Report, send_json};
 
 const MAX_BLOCK_SAMPLES: f64 = 65_536.0;
 const MAX_BLOCK_S: f64 = 0.01;
@@ -27,6 +27,7 @@ pub(super) struct Outlet<'a> {
     pub layout: Layout,
     pub frames: Frames,
     mtu_samples: usize,
+    pub swaps_iq: bool,
     /// The block being filled.
     header: Header,
     slot_end: u64,
@@ -66,41 +67,45 @@ impl<'a> Outlet<'a> {
             layout,
             frames,
             mtu_samples,
+            swaps_iq: false,
             header: Header::zeroed(),
             slot_end: 0,
             has_spoken: false,
         })
     }
 
-    /// Adds the samples in `range` of each channel of a read; they end at `end`. Returns whether a block went out.
-    pub fn push(&mut self, read: &[u32], range: Range<usize>, end: Moment, is_timed: bool) -> io::Result<bool> {
+    /// Adds the samples in `range` of each channel of a read; they bring the stream to `progress`.
+    pub fn push(&mut self, read: &[u32], range: Range<usize>, progress: Progress, is_timed: bool) -> io::Result<()> {
+        let Progress { end, late_samples, .. } = progress;
+        self.blocks.mapping.tally().set_progress(progress);
         let start = end.sample - range.len() as u64;
         if start != self.header.start + self.header.samples || u64::from(is_timed) != self.header.is_timed {
             self.flush()?;
         }
         if self.header.samples == 0 {
-            self.header = Header { start, is_timed: is_timed.into(), ..Header::zeroed() };
+            self.header = Header { start, late_samples, is_timed: is_timed.into(), ..Header::zeroed() };
             self.slot_end = self.frames.next_slot_end(start);
         }
         let Some(block) = self.blocks.vacant() else {
             self.blocks.mapping.tally().overrun_samples.fetch_add(range.len() as u64, Ordering::Relaxed);
-            return Ok(false);
+            return Ok(());
         };
         let (channels, sample_bytes) = (self.layout.channels, self.layout.sample_bytes());
         let filled = self.header.samples;
         (self.header.samples, self.header.host_ns) = (filled + range.len() as u64, end.host_ns);
         if self.frames.is_wanted(start, end.sample) {
             let copy = if sample_bytes == 4 { interleave::<4> } else { interleave::<8> };
-            copy(bytemuck::cast_slice(read), channels, range, &mut block[filled as usize * channels * sample_bytes..]);
+            let out = &mut block[filled as usize * channels * sample_bytes..][..range.len() * channels * sample_bytes];
+            copy(bytemuck::cast_slice(read), channels, range, out);
+            if self.swaps_iq {
+                if sample_bytes == 4 { swap_pairs::<2>(out) } else { swap_pairs::<4>(out) }
+            }
             self.header.copied_from = if self.header.copied_to == 0 { filled } else { self.header.copied_from };
             self.header.copied_to = self.header.samples;
         }
         let is_due =
             end.sample >= self.slot_end || self.header.samples as usize + self.mtu_samples > self.layout.block_samples;
-        if is_due {
-            self.flush()?;
-        }
-        Ok(is_due)
+        if is_due { self.flush() } else { Ok(()) }
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
@@ -126,6 +131,10 @@ impl<'a> Outlet<'a> {
         self.flush()?;
         send_json(self.socket, report)
     }
+}
+
+fn swap_pairs<const BYTES: usize>(samples: &mut [u8]) {
+    samples.as_chunks_mut::<BYTES>().0.as_chunks_mut::<2>().0.iter_mut().for_each(|pair| pair.swap(0, 1));
 }
 
 fn interleave<const BYTES: usize>(read: &[u8], channels: usize, range: Range<usize>, out: &mut [u8]) {

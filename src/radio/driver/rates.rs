@@ -8,6 +8,10 @@ use crate::radio::link::{Order, RadioError};
 
 /// Synthesisers miss by a few parts in 10⁸, far less than their crystals do.
 const TOLERANCE: f64 = 1e-7;
+/// Some drivers round down to whole hertz: a Pluto reads 2,400,000 back as 2,399,999.
+const ROUNDING_HZ: f64 = 1.0;
+/// A smaller share is the rounding of the driver's own arithmetic.
+const EXACT: f64 = 1e-14;
 const NEAREST_OFFERS: usize = 8;
 
 /// Sets the rate that was asked for; or else the cell's, or failing that one above it to resample from.
@@ -26,6 +30,13 @@ pub(super) fn choose(device: &Device, order: &Order) -> Result<f64, RadioError> 
     higher_hz.into_iter().take(NEAREST_OFFERS).find(|&hz| set(device, Rx, channels, hz).is_ok()).ok_or(refusal)
 }
 
+/// The rate at which the stream is counted. A radio that follows a reference keeps to the rate that it reports, and
+/// so drifts steadily from the nominal one. On its own crystal it is much further from both.
+pub(super) fn of_stream(nominal_hz: f64, reported_hz: f64, cell_hz: f64, is_disciplined: bool) -> f64 {
+    let (hz, tolerance) = if is_disciplined { (reported_hz, EXACT) } else { (nominal_hz, TOLERANCE) };
+    if (hz / cell_hz - 1.0).abs() <= tolerance { cell_hz } else { hz }
+}
+
 pub(super) fn set(device: &Device, direction: Direction, channels: &[usize], hz: f64) -> Result<(), RadioError> {
     for &channel in channels {
         let refused = |error: soapysdr::Error| refusal(device, direction, channel, hz, &error.message);
@@ -36,7 +47,7 @@ pub(super) fn set(device: &Device, direction: Direction, channels: &[usize], hz:
 
 pub(super) fn check(device: &Device, direction: Direction, channels: &[usize], hz: f64) -> Result<(), RadioError> {
     channels.iter().try_for_each(|&channel| match device.sample_rate(direction, channel)? {
-        actual_hz if (actual_hz / hz - 1.0).abs() < TOLERANCE => Ok(()),
+        actual_hz if (actual_hz - hz).abs() < ROUNDING_HZ + TOLERANCE * hz => Ok(()),
         actual_hz => Err(refusal(device, direction, channel, hz, &format!("it chose {} Msps", millions(actual_hz)))),
     })
 }

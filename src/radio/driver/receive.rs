@@ -2,14 +2,14 @@
 
 use std::fs::File;
 use std::os::unix::net::UnixStream;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
-use super::continuity::{Continuity, Place, Read, WrongRate};
+use super::continuity::{Continuity, Place, Read, Settled, WrongRate};
 use super::family::Family;
 use super::level::Level;
 use super::open::Session;
@@ -19,7 +19,7 @@ use super::scheduling;
 use super::stream::StreamError;
 use super::timeline::{Frames, Timeline, fixed_delay_samples};
 use super::transmit::Anchor;
-use crate::radio::blocks::Mapping;
+use crate::radio::blocks::{Mapping, Progress};
 use crate::radio::catalogue::millions;
 use crate::radio::core_sharing::current_thread;
 use crate::radio::link::{HEARTBEAT, Moment, NoticeKind, Opened, Order, RadioError, Report};
@@ -31,6 +31,9 @@ pub(super) type Ending = OnceLock<Result<(), RadioError>>;
 const START_LEADS_S: [f64; 2] = [0.2, 0.8];
 /// Keeps a driver that fails without waiting from taking a whole core.
 const ERROR_PAUSE: Duration = Duration::from_millis(1);
+
+/// How often the transmitter is told the radio's time.
+const ANCHOR_INTERVAL_S: f64 = 0.01;
 
 /// A read with its samples.
 struct Taken {
@@ -47,6 +50,12 @@ pub(super) struct Reader<'a> {
     outlet: Outlet<'a>,
     levels: Vec<Level>,
     anchors: Sender<Anchor>,
+    /// The stream index from which the next is due.
+    anchor_due: u64,
+    /// The radio's time at a PPS edge. Another thread replaces it if the pulse moves.
+    pps_edge_ns: &'a AtomicI64,
+    /// The driver's nanoseconds in a true one.
+    stamp_scale: i64,
     started: Instant,
     /// How long it is since samples were placed, less any time that this thread was kept from running.
     silence: Duration,
@@ -55,6 +64,7 @@ pub(super) struct Reader<'a> {
     has_placed: bool,
     /// The stream index after the last read that was passed on.
     placed_end: u64,
+    unbroken_from: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -64,23 +74,30 @@ impl<'a> Reader<'a> {
         socket: &'a UnixStream,
         memory: &File,
         anchors: Sender<Anchor>,
+        pps_edge_ns: &'a AtomicI64,
     ) -> Result<Self, RadioError> {
         let (settings, rate_hz, mtu_samples) = (&order.settings, session.sample_rate_hz, session.receive.mtu_samples);
         let frames = Frames::new(order, rate_hz);
         let layout = Outlet::layout(&frames, rate_hz, mtu_samples, settings.channels.len(), session.full_scale);
+        let mut outlet = Outlet::new(socket, memory, layout, frames, mtu_samples)?;
+        outlet.swaps_iq = settings.swap_iq;
         Ok(Self {
             session,
             order,
-            continuity: Continuity::new(session.stamp_rate_hz, reads_single_packets(session), settings.max_time_leap_s),
+            continuity: new_continuity(session, order),
             timeline: Timeline::new(order, rate_hz, session.pps_edge_ns),
-            outlet: Outlet::new(socket, memory, layout, frames, mtu_samples)?,
+            outlet,
             levels: settings.channels.iter().map(|&channel| Level::new(channel, session.full_scale, rate_hz)).collect(),
             anchors,
+            anchor_due: 0,
+            pps_edge_ns,
+            stamp_scale: 1,
             started: Instant::now(),
             silence: Duration::ZERO,
             is_restarted: false,
             has_placed: false,
             placed_end: 0,
+            unbroken_from: 0,
         })
     }
 
@@ -106,6 +123,7 @@ impl<'a> Reader<'a> {
         let moved_samples = fixed_delay_samples(order, sample_rate_hz) as f64 * (order.cell_rate_hz / sample_rate_hz);
         Ok(Opened {
             layout: self.outlet.layout,
+            nominal_rate_hz: self.session.nominal_rate_hz,
             sample_rate_hz,
             frequency_hz: self.session.frequency_hz,
             hardware: self.session.device.hardware_key()?,
@@ -143,10 +161,11 @@ impl<'a> Reader<'a> {
             }
             match outcome {
                 Ok((count, time_ns)) => {
-                    let time_ns = time_ns.filter(|_| self.order.settings.use_timestamps);
+                    let time_ns =
+                        time_ns.filter(|_| self.order.settings.use_timestamps).map(|ns| ns / self.stamp_scale);
                     current.read = Read { count, time_ns, host_s: (now - self.started).as_secs_f64() };
                     current.moment = Moment::now(0);
-                    let settled = self.continuity.settle(current.read).map_err(|rate| self.explain(&rate))?;
+                    let settled = self.continuity.settle(current.read).or_else(|rate| self.adapt_to(&rate))?;
                     settled.held.map_or(Ok(()), |place| self.pass_on(&held, place))?;
                     settled.current.map_or(Ok(()), |place| self.pass_on(&current, place))?;
                     std::mem::swap(&mut current, &mut held);
@@ -168,7 +187,7 @@ impl<'a> Reader<'a> {
     /// and other drivers may too.
     fn next_read_samples(&self) -> usize {
         let (session, frames, mtu_samples) = (self.session, &self.outlet.frames, self.session.receive.mtu_samples);
-        let stamps_short_reads = session.family == Family::Lime && !session.is_remote;
+        let stamps_short_reads = session.family.is_lime() && !session.is_remote;
         if !stamps_short_reads || self.placed_end == 0 || frames.slot_interval_samples() < mtu_samples as f64 {
             return mtu_samples;
         }
@@ -194,7 +213,7 @@ impl<'a> Reader<'a> {
             StreamError::Timeout | StreamError::Underflow => {}
             StreamError::Overflow => {
                 self.outlet.blocks.mapping.tally().overflows.fetch_add(1, Ordering::Relaxed);
-                let ends_reads_at_a_loss = self.session.family != Family::Lime && !self.session.is_remote;
+                let ends_reads_at_a_loss = !self.session.family.is_lime() && !self.session.is_remote;
                 if let Some(place) = ends_reads_at_a_loss.then(|| self.continuity.vouch_for_held()).flatten() {
                     self.pass_on(held, place)?;
                 }
@@ -228,39 +247,61 @@ impl<'a> Reader<'a> {
                            and a loss that the driver does not report cannot be seen";
             self.outlet.report(&Report::Notice(NoticeKind::NoTimestamps, message.to_owned()))?;
         }
-        let index = self.timeline.index(place, time_ns)?;
+        let pps_edge_ns = self.session.pps_edge_ns.map(|_| self.pps_edge_ns.load(Ordering::Relaxed));
+        let index = self.timeline.index(place, time_ns, pps_edge_ns)?;
         if let Some((kind, message)) = self.timeline.notice.take() {
             self.outlet.report(&Report::Notice(kind, message))?;
         }
         let Ok(sample @ 1..) = u64::try_from(index + count as i64) else { return Ok(()) };
-        self.placed_end = sample;
         let (range, end) = ((-index).max(0) as usize..count, Moment { sample, ..taken.moment });
-        if self.outlet.frames.is_wanted(sample - range.len() as u64, sample) {
+        let start = sample - range.len() as u64;
+        if std::mem::replace(&mut self.placed_end, sample) != start {
+            (self.unbroken_from, self.anchor_due) = (start, 0);
+        }
+        if self.outlet.frames.is_wanted(start, sample) {
             let planes = taken.samples.chunks_exact(taken.samples.len() / self.levels.len());
             let levels = self.levels.iter_mut().zip(planes);
             for (kind, message) in levels.filter_map(|(level, plane)| level.see(plane, count, sample)) {
                 self.outlet.report(&Report::Notice(kind, message))?;
             }
         }
-        let has_sent_block = self.outlet.push(&taken.samples, range, end, self.timeline.is_timed(index))?;
-        if let Some(time_ns) = time_ns.filter(|_| has_sent_block && self.order.transmits) {
-            self.anchors.try_send(Anchor { index, time_ns, end }).ok();
+        if let Some(time_ns) = time_ns.filter(|_| self.order.transmits && sample >= self.anchor_due) {
+            let is_sent = self.anchors.try_send(Anchor { index, time_ns, end }).is_ok();
+            self.anchor_due =
+                if is_sent { sample + (ANCHOR_INTERVAL_S * self.session.sample_rate_hz) as u64 } else { 0 };
         }
-        Ok(())
+        let progress =
+            Progress { end, unbroken_from: self.unbroken_from, late_samples: self.timeline.late_samples(place) };
+        Ok(self.outlet.push(&taken.samples, range, progress, self.timeline.is_timed(index))?)
     }
 
-    fn explain(&self, &WrongRate(stamped_hz): &WrongRate) -> RadioError {
-        RadioError::Fatal(if stamped_hz.is_finite() && stamped_hz > 0.0 {
+    /// Starts again if the stamps are wrong in a way that is known, and else explains what is wrong with them.
+    fn adapt_to(&mut self, &WrongRate(stamped_hz): &WrongRate) -> Result<Settled, RadioError> {
+        const GO_WITHOUT: &str = "to go without timestamps, use --set radio.use_timestamps=false";
+        let rate_hz = self.session.nominal_rate_hz;
+        // SoapyRTLSDR 0.3.3 counts bytes as ticks, and a sample has two.
+        let counts_bytes = self.session.family == Family::RtlSdr && (2.0 * stamped_hz / rate_hz - 1.0).abs() < 1e-3;
+        if counts_bytes && self.stamp_scale == 1 {
+            tracing::info!("this version of the RTL-SDR driver has timestamps that run twice too fast; halving them");
+            (self.stamp_scale, self.continuity) = (2, new_continuity(self.session, self.order));
+            return Ok(Settled::default());
+        }
+        Err(RadioError::Fatal(if stamped_hz.is_finite() && stamped_hz > 0.0 {
             format!(
                 "the radio says it runs at {} Msps, but its timestamps show {:.3}; \
-                 set its master clock in the device arguments, or give the true rate with --sample-rate",
-                millions(self.session.sample_rate_hz),
+                 set its master clock in the device arguments, or give the true rate with --sample-rate. \
+                 Or, {GO_WITHOUT}",
+                millions(rate_hz),
                 millions(stamped_hz),
             )
         } else {
-            "the radio's timestamps do not advance; to go without them, set radio.use_timestamps=false".to_owned()
-        })
+            format!("the radio's timestamps do not advance; {GO_WITHOUT}")
+        }))
     }
+}
+
+fn new_continuity(session: &Session, order: &Order) -> Continuity {
+    Continuity::new(session.stamp_rate_hz, reads_single_packets(session), order.settings.max_time_leap_s)
 }
 
 /// Then no loss can hide inside a read.

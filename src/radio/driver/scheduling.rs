@@ -17,6 +17,11 @@ pub(crate) fn ask_for_priority_under_reader() -> bool {
     ask_for(PRIORITY - 1)
 }
 
+/// For a thread that works on bursts. They are made well ahead of their time, so it gives way to a response.
+pub(crate) fn ask_for_transmit_priority() -> bool {
+    ask_for(PRIORITY - 2)
+}
+
 fn ask_for(priority: u8) -> bool {
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::RoundRobin);
     priority.try_into().map(ThreadPriority::Crossplatform).is_ok_and(|priority| {

@@ -47,6 +47,8 @@ pub(super) struct Stream {
     /// A whole read of one channel.
     mtu_bytes: usize,
     pub mtu_samples: usize,
+    /// An MTU for the transmit channels that are open only because the radio needs them to be.
+    silence: Vec<Complex32>,
 }
 
 // SAFETY: SoapySDR ties no handle to a thread. Each stream is lent to a single one: the reader or the transmitter.
@@ -68,8 +70,14 @@ impl Stream {
         if device.is_null() {
             return Err(failure());
         }
-        let mut stream =
-            Self { device, handle: ptr::null_mut(), channels: channels.len(), mtu_bytes: 0, mtu_samples: 0 };
+        let mut stream = Self {
+            device,
+            handle: ptr::null_mut(),
+            channels: channels.len(),
+            mtu_bytes: 0,
+            mtu_samples: 0,
+            silence: Vec::new(),
+        };
         let arguments = Args::from(arguments);
         // SAFETY: the device is open, and every pointer outlives the call.
         unsafe {
@@ -86,6 +94,9 @@ impl Stream {
             }
             stream.mtu_samples = sys::SoapySDRDevice_getStreamMTU(device, stream.handle).clamp(1, MAX_MTU_SAMPLES);
             stream.mtu_bytes = stream.mtu_samples * sys::SoapySDR_formatToSize(format.as_ptr());
+        }
+        if direction == Direction::Tx && channels.len() > 1 {
+            stream.silence = vec![Complex32::ZERO; stream.mtu_samples];
         }
         Ok(stream)
     }
@@ -142,15 +153,17 @@ impl Stream {
         }
     }
 
-    /// Sends a whole burst on a stream of one CF32 channel. The time goes with its first piece, the end with its last.
+    /// Sends a whole burst on the first channel of a CF32 stream, and zeros on any other. The time goes with its first
+    /// piece, the end with its last.
     pub fn write_burst(&self, samples: &[Complex32], time_ns: i64, timeout: Duration) -> Result<(), StreamError> {
         let mut done = 0;
         while done < samples.len() {
             let count = (samples.len() - done).min(self.mtu_samples);
             let end_flag = if done + count == samples.len() { sys::SOAPY_SDR_END_BURST as c_int } else { 0 };
             let mut flags = end_flag | if done == 0 { HAS_TIME } else { 0 };
-            let planes = [samples[done..].as_ptr().cast::<c_void>()];
-            // SAFETY: the one plane holds `count` samples.
+            let mut planes = [self.silence.as_ptr().cast::<c_void>(); MAX_CHANNELS];
+            planes[0] = samples[done..].as_ptr().cast();
+            // SAFETY: the plane of each channel that is open holds `count` samples.
             let written = check(unsafe {
                 sys::SoapySDRDevice_writeStream(
                     self.device,

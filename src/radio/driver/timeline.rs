@@ -15,7 +15,7 @@ pub(super) struct Frames {
     grid: FrameGrid,
     /// The radio's rate over the cell's.
     ratio: f64,
-    /// How many samples from past a slot a resampler needs to finish it.
+    /// How many samples from either side of a slot a resampler needs.
     filter_samples: f64,
     wants_only_slots: bool,
 }
@@ -28,7 +28,7 @@ impl Frames {
             grid: order.grid.clone(),
             ratio,
             filter_samples: if ratio == 1.0 { 0.0 } else { 256.0 * ratio },
-            wants_only_slots: order.wants_only_slots && ratio == 1.0,
+            wants_only_slots: order.wants_only_slots,
         }
     }
 
@@ -43,7 +43,9 @@ impl Frames {
 
     /// Whether the receiver will look at any of these samples.
     pub fn is_wanted(&self, start: u64, end: u64) -> bool {
-        !self.wants_only_slots || self.grid.slots_begun(end) > self.grid.slots_ended(start)
+        let from = ((start as f64 - self.filter_samples) / self.ratio) as u64;
+        let to = ((end as f64 + self.filter_samples) / self.ratio) as u64;
+        !self.wants_only_slots || self.grid.slots_begun(to) > self.grid.slots_ended(from)
     }
 
     /// The first index past `index` at which a slot is complete.
@@ -68,6 +70,8 @@ pub(super) struct Timeline {
     settling_samples: i64,
     /// The stream index less the position; none before the first read.
     offset: Option<i64>,
+    /// What rounding `offset` to a whole sample left over.
+    fraction: f64,
     timed_from: i64,
     /// To be published ahead of the read that was last placed.
     pub notice: Option<(NoticeKind, String)>,
@@ -89,15 +93,24 @@ impl Timeline {
                 0
             },
             offset: None,
+            fraction: 0.0,
             timed_from: i64::MIN,
             notice: None,
         }
     }
 
     /// The stream index of a read. It is negative for samples that the fixed delay puts before the stream.
-    pub fn index(&mut self, place: Place, time_ns: Option<i64>) -> Result<i64, RadioError> {
+    /// `pps_edge_ns` is the radio's time at the edge that frames should follow now.
+    pub fn index(&mut self, place: Place, time_ns: Option<i64>, pps_edge_ns: Option<i64>) -> Result<i64, RadioError> {
+        let has_moved = std::mem::replace(&mut self.pps_edge_ns, pps_edge_ns) != pps_edge_ns;
         let offset = match (self.offset, place.break_cause) {
-            (None, _) => self.begin(place.position, time_ns)?,
+            (None, _) => self.begin(place, time_ns)?,
+            (Some(offset), None) if has_moved => {
+                let message = "the PPS has moved against the radio's clock, and frames are aligned to it again; \
+                               if this recurs, the pulse and the 10 MHz are not from one source";
+                self.notice = Some((NoticeKind::TimingRestored, message.to_owned()));
+                self.align_to_pulse(place, time_ns, Some(offset))?
+            }
             (Some(offset), None) => offset,
             (Some(offset), Some(cause)) => self.lose(place.position + offset, cause)? - place.position,
         };
@@ -108,20 +121,39 @@ impl Timeline {
         index >= self.timed_from
     }
 
+    /// How much later than its stream index says a read began.
+    pub fn late_samples(&self, place: Place) -> f64 {
+        self.fraction + place.fraction
+    }
+
     /// The stream index of the radio's first sample.
-    fn begin(&mut self, position: i64, time_ns: Option<i64>) -> Result<i64, RadioError> {
+    fn begin(&mut self, place: Place, time_ns: Option<i64>) -> Result<i64, RadioError> {
         let resumed = self.resume.map(|moment| moment.sample_now(self.rate_hz) as i64);
-        let Some(edge_ns) = self.pps_edge_ns else {
+        if self.pps_edge_ns.is_none() {
             return resumed.map_or(Ok(-self.fixed_delay_samples), |index| self.lose(index, "the radio was reopened"));
-        };
-        let unstamped = || RadioError::Fatal("the frame reference \"pps\" needs a radio with timestamps".to_owned());
-        let since_edge = time_ns.ok_or_else(unstamped)?.saturating_sub(edge_ns) as f64 * 1e-9 * self.rate_hz;
-        let phase = (since_edge - position as f64 + 0.5).rem_euclid(self.frames.frame_samples) - 0.5;
+        }
         if resumed.is_some() {
             self.notice = Some((NoticeKind::TimingRestored, "frames are aligned to PPS again".to_owned()));
         }
-        let frame_start = resumed.map_or(0.0, |index| self.frames.next_start(index + self.fixed_delay_samples + 1));
-        Ok((frame_start + phase).round() as i64 - self.fixed_delay_samples)
+        self.align_to_pulse(place, time_ns, resumed)
+    }
+
+    /// The least offset that puts frames on the PPS edges, and is above `earlier_offset`.
+    fn align_to_pulse(
+        &mut self,
+        place: Place,
+        time_ns: Option<i64>,
+        earlier_offset: Option<i64>,
+    ) -> Result<i64, RadioError> {
+        let unstamped = || RadioError::Fatal("the frame reference \"pps\" needs a radio with timestamps".to_owned());
+        let (time_ns, edge_ns) = time_ns.zip(self.pps_edge_ns).ok_or_else(unstamped)?;
+        let since_edge = time_ns.saturating_sub(edge_ns) as f64 * 1e-9 * self.rate_hz;
+        let least = earlier_offset.map_or(0, |offset| offset + self.fixed_delay_samples + 1) as f64 - 0.5;
+        let phase = since_edge - place.position as f64 - place.fraction;
+        let exact = least + (phase - least).rem_euclid(self.frames.frame_samples);
+        let whole = (exact + 0.5).floor();
+        self.fraction = exact - whole;
+        Ok(whole as i64 - self.fixed_delay_samples)
     }
 
     /// Ends the time base, and returns the stream index, `earliest` or later, at which the stream goes on.

@@ -9,7 +9,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, select_biased};
 use num_complex::Complex32;
 
-use super::scheduling::ask_for_realtime_priority;
+use super::scheduling::ask_for_transmit_priority;
 use super::stream::{Stream, StreamError};
 use super::timeline::fixed_delay_samples;
 use crate::radio::blocks::Tally;
@@ -70,7 +70,7 @@ pub(super) fn run(
     tally: &Tally,
 ) {
     if order.settings.realtime_priority {
-        ask_for_realtime_priority();
+        ask_for_transmit_priority();
     }
     let mut sender = Sender { stream, order, rate_hz, tally, burst_ns: 0, last_late_ns: None, has_warned: false };
     let Ok(mut anchor) = anchors.recv() else { return };
@@ -81,7 +81,10 @@ pub(super) fn run(
                 Err(_) => return,
             },
             recv(queue.bursts) -> burst => match burst {
-                Ok(burst) => {
+                Ok(mut burst) => {
+                    if order.settings.swap_iq {
+                        burst.samples.iter_mut().for_each(|sample| std::mem::swap(&mut sample.re, &mut sample.im));
+                    }
                     sender.send(&burst, anchor);
                     queue.spent.try_send(burst.samples).ok();
                 }

@@ -12,6 +12,8 @@ use crate::lanes::{LANES, Lanes, kernel};
 const STOPBAND_DB: f64 = 70.0;
 /// Where q is larger, positions are rounded to this share of the slower rate's sample: an error under −60 dB.
 const MAX_PHASES: f64 = 1024.0;
+/// A smaller q is multiplied up to about this, so that the input can be taken as a fraction of a sample late.
+const LATENESS_PHASES: u64 = 256;
 /// The narrowest transition band, as a share of the input rate. It bounds the filter's length.
 pub(super) const MIN_TRANSITION: f64 = 0.02;
 /// The transition band, as a share of the output rate, for a cell that leaves no room for one. Only noise
@@ -33,9 +35,11 @@ pub(super) struct Filter {
     /// p and q.
     input_units: u64,
     output_units: u64,
+    /// How much later than their indices say the input samples lie, in units of 1/q.
+    late_units: i128,
     /// A multiple of [`LANES`].
     pub taps: usize,
-    /// Times 2⁶⁴.
+    /// Times 2⁹⁶.
     phases_per_unit: u128,
     /// A row for each phase and one more, with each tap twice: for I and for Q.
     rows: Vec<Lanes>,
@@ -44,15 +48,19 @@ pub(super) struct Filter {
 impl Filter {
     /// Flat out to ±`edge_hz`.
     pub fn new(input_hz: f64, output_hz: f64, edge_hz: f64) -> Self {
-        let [input_microhertz, output_microhertz] = [input_hz, output_hz].map(|hz| (hz * 1e6).round() as u64);
-        let common = greatest_common_divisor(input_microhertz, output_microhertz);
-        let (input_units, output_units) = (input_microhertz / common, output_microhertz / common);
+        // A power of two makes both rates whole and loses no digit: a microhertz would be a sample in 12 days.
+        let scale = (62.0 - input_hz.max(output_hz).log2().ceil()).exp2();
+        let [input_steps, output_steps] = [input_hz, output_hz].map(|hz| (hz * scale).round() as u64);
+        let common = greatest_common_divisor(input_steps, output_steps);
+        let max_phases = (MAX_PHASES * (output_hz / input_hz).min(1.0)).ceil() as u64;
+        let refinement = (LATENESS_PHASES.min(max_phases) / (output_steps / common)).max(1);
+        let (input_units, output_units) = (input_steps / common * refinement, output_steps / common * refinement);
         // From here up, a frequency would land in the band as an image or as an alias.
         let stop_hz = (input_hz - edge_hz).min((output_hz - edge_hz).max(edge_hz + FULL_BAND_TRANSITION * output_hz));
         let transition = ((stop_hz - edge_hz) / input_hz).max(MIN_TRANSITION * (output_hz / input_hz).min(1.0));
         // Kaiser's estimate of the length.
         let taps = (((STOPBAND_DB - 7.95) / (14.36 * transition)) as usize + 2).next_multiple_of(LANES);
-        let phases = output_units.min((MAX_PHASES * (output_hz / input_hz).min(1.0)).ceil() as u64);
+        let phases = output_units.min(max_phases);
         let bandwidth = (edge_hz + stop_hz) / input_hz;
         let mut rows = vec![Lanes::ZERO; (phases as usize + 1) * taps * 2 / LANES];
         for (phase, row) in bytemuck::cast_slice_mut::<_, [f32; 2]>(&mut rows).chunks_exact_mut(taps).enumerate() {
@@ -64,8 +72,9 @@ impl Filter {
         Self {
             input_units,
             output_units,
+            late_units: 0,
             taps,
-            phases_per_unit: (u128::from(phases) << 64) / u128::from(output_units),
+            phases_per_unit: (u128::from(phases) << 96) / u128::from(output_units),
             rows,
         }
     }
@@ -75,15 +84,21 @@ impl Filter {
         self.taps / 2 - 1
     }
 
-    /// The first output that lies at or after an input sample.
+    /// Takes the input samples to lie this much later than their indices say.
+    pub fn set_input_lateness(&mut self, samples: f64) {
+        self.late_units = (samples * self.output_units as f64).round() as i128;
+    }
+
+    /// The first output that lies at or after an input sample. Both streams begin at 0.
     pub fn output_at(&self, input: u64) -> u64 {
-        (u128::from(input) * u128::from(self.output_units)).div_ceil(self.input_units.into()) as u64
+        let units = (i128::from(input) * i128::from(self.output_units) + self.late_units).max(0) as u128;
+        if input == 0 { 0 } else { units.div_ceil(self.input_units.into()) as u64 }
     }
 
     /// The input sample at or before an output, and the remainder in units of 1/q.
-    pub fn input_at(&self, output: u64) -> (u64, u64) {
-        let units = u128::from(output) * u128::from(self.input_units);
-        ((units / u128::from(self.output_units)) as u64, (units % u128::from(self.output_units)) as u64)
+    pub fn input_at(&self, output: u64) -> (i64, u64) {
+        let units = i128::from(output) * i128::from(self.input_units) - self.late_units;
+        (units.div_euclid(self.output_units.into()) as i64, units.rem_euclid(self.output_units.into()) as u64)
     }
 
     /// Writes every `stride`th of `out`, starting with output number `first`. `input` starts [`Self::lead`]
@@ -100,7 +115,7 @@ kernel! {
         let (mut at, mut sums) = (first, [Lanes::ZERO; BLOCK]);
         for out in out.chunks_mut(BLOCK * stride) {
             for sum in &mut sums[..out.len().div_ceil(stride)] {
-                let phase = ((u128::from(at.part) * filter.phases_per_unit + (1 << 63)) >> 64) as usize;
+                let phase = ((u128::from(at.part) * filter.phases_per_unit + (1 << 95)) >> 96) as usize;
                 let taps = filter.rows[phase * row_length..][..row_length].as_chunks::<2>().0;
                 let values = bytemuck::cast_slice::<_, [[f32; LANES]; 2]>(&input[at.whole..][..filter.taps]);
                 let (mut even, mut odd) = (Lanes::ZERO, Lanes::ZERO);

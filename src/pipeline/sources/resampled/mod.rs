@@ -1,5 +1,7 @@
 //! Brings a file or a radio at another rate to the cell's.
 
+#[cfg(feature = "soapy")]
+mod burst;
 mod filter;
 #[cfg(test)]
 mod tests;
@@ -10,6 +12,8 @@ use crate::air::Air;
 use crate::iq::SampleBuffer;
 use crate::pipeline::{Chunk, Extent, Flow, Source, StreamInfo};
 use crate::response::Notice;
+#[cfg(feature = "soapy")]
+pub(crate) use burst::BurstResampler;
 use filter::{Filter, MIN_TRANSITION};
 
 /// Rates closer than this share are the same: no radio's clock is better.
@@ -19,8 +23,13 @@ const MAX_INTERPOLATION: f64 = 8.0;
 
 /// A rate that cannot be brought to the cell's.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{} Msps is too {} for this cell, which needs {:.3} to {:.0} Msps",
-    rate_hz / 1e6, if rate_hz > highest_hz { "high" } else { "low" }, (lowest_hz / 1e3).ceil() / 1e3, (highest_hz / 1e6).floor())]
+#[error(
+    "{} Msps is too {} for this cell, which needs {:.3} to {:.0} Msps",
+    rate_hz / 1e6,
+    if rate_hz > highest_hz { "high" } else { "low" },
+    (lowest_hz / 1e3).ceil() / 1e3,
+    (highest_hz / 1e6).floor()
+)]
 pub(crate) struct UnusableRate {
     rate_hz: f64,
     lowest_hz: f64,
@@ -59,15 +68,27 @@ pub(crate) fn resample(
     rate_hz: f64,
     air: &Air,
 ) -> Result<Box<dyn Source>, UnusableRate> {
+    resample_exactly(extent, source, if is_cell_rate(rate_hz, air) { air.sample_rate_hz } else { rate_hz }, air)
+}
+
+/// As [`resample`], however little the rates differ: for a radio that is locked to the cell's own reference.
+pub(crate) fn resample_exactly(
+    extent: Extent,
+    source: Box<dyn Source>,
+    rate_hz: f64,
+    air: &Air,
+) -> Result<Box<dyn Source>, UnusableRate> {
     check_rate(rate_hz, air)?;
-    if !is_cell_rate(rate_hz, air) && rate_hz < clean_rate_hz(air) {
+    if rate_hz == air.sample_rate_hz {
+        return Ok(source);
+    }
+    if rate_hz < clean_rate_hz(air) {
         tracing::warn!(
             "this cell has no guard band, so resampling from under {:.3} Msps distorts its outermost subcarriers",
             clean_rate_hz(air) / 1e6
         );
     }
-    let filter = || Filter::new(rate_hz, air.sample_rate_hz, air.band_edge_hz);
-    Ok(if is_cell_rate(rate_hz, air) { source } else { Box::new(Resampled::new(source, filter(), extent)) })
+    Ok(Box::new(Resampled::new(source, Filter::new(rate_hz, air.sample_rate_hz, air.band_edge_hz), extent)))
 }
 
 /// The other way: `source`, at the cell's rate, as a radio at `rate_hz` would have it.
@@ -91,6 +112,7 @@ struct Resampled {
     next_input: u64,
     next_output: u64,
     is_timed: bool,
+    late_samples: f64,
 }
 
 impl Resampled {
@@ -98,8 +120,18 @@ impl Resampled {
         let input = Chunk::new(source.info().buffer);
         let capacity = input.samples.capacity() + 2 * filter.taps;
         let held = (0..input.samples.channels()).map(|_| Vec::with_capacity(capacity)).collect();
-        let mut resampled =
-            Self { source, filter, extent, input, waiting: None, held, next_input: 0, next_output: 0, is_timed: true };
+        let mut resampled = Self {
+            source,
+            filter,
+            extent,
+            input,
+            waiting: None,
+            held,
+            next_input: 0,
+            next_output: 0,
+            is_timed: true,
+            late_samples: 0.0,
+        };
         resampled.begin_run();
         resampled
     }
@@ -107,17 +139,20 @@ impl Resampled {
     /// Whether `input` cannot continue the run. A read that brought nothing says nothing of the timing.
     fn is_break(&self) -> bool {
         let is_retimed = self.input.is_timed != self.is_timed && (self.input.samples.len() > 0 || self.is_timed);
-        self.input.start != self.next_input || is_retimed
+        self.input.start != self.next_input || is_retimed || self.input.late_samples != self.late_samples
     }
 
     fn begin_run(&mut self) {
         // Even a gap shorter than an output sample must show.
         let least_output = self.next_output + u64::from(self.input.start > self.next_input);
+        self.late_samples = self.input.late_samples;
+        self.filter.set_input_lateness(self.late_samples);
         self.next_output = self.filter.output_at(self.input.start).max(least_output);
         (self.next_input, self.is_timed) = (self.input.start, self.input.is_timed);
         for held in &mut self.held {
             held.clear();
-            held.resize(self.filter.lead(), Complex32::ZERO);
+            // One more, since the stream's first output can lie before its first input.
+            held.resize(self.filter.lead() + 1, Complex32::ZERO);
         }
     }
 
@@ -136,8 +171,8 @@ impl Resampled {
         for (channel, held) in self.held.iter_mut().enumerate().filter(|_| count > 0) {
             let length = held.len();
             let needed_for = |output| {
-                let unused = self.next_input + (self.filter.lead() as u64);
-                length.saturating_sub(unused.saturating_sub(self.filter.input_at(output).0) as usize)
+                let unused = self.next_input as i64 + self.filter.lead() as i64;
+                length.saturating_sub((unused - self.filter.input_at(output).0).max(0) as usize)
             };
             held.resize(length + trail, Complex32::ZERO);
             for part in self.extent.parts(self.next_output..self.next_output + count as u64) {

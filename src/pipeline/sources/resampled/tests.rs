@@ -116,6 +116,42 @@ proptest! {
     }
 }
 
+/// A radio that is a few parts in 10⁹ off, and whose samples lie between their indices.
+struct Late(Tones, f64);
+
+impl Source for Late {
+    fn info(&self) -> StreamInfo {
+        self.0.info()
+    }
+
+    fn read(&mut self, chunk: &mut Chunk) -> anyhow::Result<Flow> {
+        chunk.late_samples = self.1;
+        self.0.read(chunk)
+    }
+}
+
+#[test]
+fn a_rate_that_is_barely_off_is_followed_from_the_first_sample_to_the_end_of_a_month() {
+    // The tone is slow enough for its phase to be exact after a month.
+    const TONE: f64 = 0.25;
+    let config = Config::load(&["cell-10mhz"], &[]).unwrap();
+    for (error, late_samples) in [(5e-9, 0.9), (-5e-9, -0.3), (9e-8, -0.9), (-9e-8, 0.4)] {
+        for origin in [0, 86_400 * 11_200_000, 30 * 86_400 * 11_200_000] {
+            let rate_hz = CELL_HZ * (1.0 + error);
+            let tones = Late(Tones { cycles_per_sample: TONE, pieces: [(origin, 3000, true)].into() }, late_samples);
+            let mut source = resample_exactly(Extent::Everything, Box::new(tones), rate_hz, config.air()).unwrap();
+            let mut chunk = Chunk::new(source.info().buffer);
+            chunk.refill_from(source.as_mut()).unwrap();
+            assert!(origin > 0 || chunk.start == 0);
+            for &(index, value, _) in &samples(&[chunk], 0)[100..2900] {
+                let gained = index as f64 * (rate_hz - CELL_HZ) / CELL_HZ - late_samples;
+                let expected = tone(TONE, index) * Complex32::cis((TAU * (TONE * gained).fract()) as f32);
+                assert!((value - expected).norm() < 5e-3, "{error:e}: {value} at {index}");
+            }
+        }
+    }
+}
+
 #[test]
 fn the_slots_are_the_same_when_nothing_else_is_filtered() {
     let [whole, slots] = [false, true].map(|is_slots_only| {

@@ -36,7 +36,8 @@ proptest! {
         let reads = pieces.iter().zip(&starts).map(|(&(_, count), &start)| read_at(origin_ns, start, count));
         let found = places(&mut Continuity::new(RATE_HZ, false, 0.1), reads);
         let confirmed = (0..pieces.len() - 1).filter(|&number| pieces[number].0 == 0);
-        let expected: Vec<_> = confirmed.map(|n| (n, Place { position: starts[n], break_cause: None })).collect();
+        let place = |n: usize| Place { position: starts[n], fraction: 0.0, break_cause: None };
+        let expected: Vec<_> = confirmed.map(|n| (n, place(n))).collect();
         prop_assert_eq!(found, expected);
     }
 
@@ -66,7 +67,7 @@ fn a_rate_that_reads_back_slightly_off_never_slips_past_two_to_the_32() {
     let count = 8160;
     for position in (0..(1i64 << 32) + 100_000).step_by(count) {
         let settled = continuity.settle(read_at(YEAR_NS / 2, position, count)).unwrap();
-        assert_eq!(settled.current, (position > 0).then_some(Place { position, break_cause: None }));
+        assert_eq!(settled.current, (position > 0).then_some(Place { position, fraction: 0.0, break_cause: None }));
     }
 }
 
