@@ -90,6 +90,15 @@ impl SampleFormat {
         Self { component, is_big_endian: false }
     }
 
+    pub(super) fn ordered(component: Component, is_big_endian: bool) -> Self {
+        Self { component, is_big_endian: is_big_endian && Self::of(component).sample_bytes() > 2 }
+    }
+
+    /// The complex format that two channels of the real-valued SigMF type `name` make.
+    pub(super) fn of_real_pair(name: &str) -> Option<Self> {
+        format!("c{}", name.trim().strip_prefix(['r', 'R'])?).parse().ok()
+    }
+
     /// In the machine's byte order.
     pub(super) fn native(component: Component) -> Self {
         Self { component, is_big_endian: cfg!(target_endian = "big") }

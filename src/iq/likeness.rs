@@ -1,7 +1,7 @@
 //! What format some bytes look like. This only ever raises a doubt or gives a hint: it never picks the format.
 
 use super::SampleFormat;
-use super::format::Component::{self, F32, F64, I8, I16, Pcm8, Q11, U8};
+use super::format::Component::{self, F32, F64, I8, I16, I32, Pcm8, Q11, U8, U16, U32};
 
 /// Enough to judge by, and soon there on a pipe.
 pub(super) const JUDGED_BYTES: usize = 4096;
@@ -43,12 +43,22 @@ pub(super) fn mistaken_for(claimed: SampleFormat, bytes: &[u8]) -> Option<Sample
         is_little_endian
             && matches!(
                 (claimed.component, likely.component),
-                (F64 | I16 | Q11, F32) | (F32, F64) | (U8 | Pcm8, I8) | (I8, U8)
+                (F64 | I32 | U32 | I16 | U16 | Q11, F32)
+                    | (F32, F64)
+                    | (F32 | F64 | U16, I16)
+                    | (U8 | Pcm8, I8)
+                    | (I8, U8)
             )
     })
 }
 
-fn share<T>(values: impl Iterator<Item = T>, test: impl Fn(T) -> bool) -> f64 {
+/// Whether `bytes`, as 32-bit integers, are not all zero and all lie within 24 bits.
+pub(super) fn fits_24_bits(bytes: &[u8]) -> bool {
+    let peak = bytes.as_chunks().0.iter().map(|&word| i32::from_le_bytes(word).unsigned_abs()).max();
+    matches!(peak, Some(1..=0x80_0000))
+}
+
+pub(super) fn share<T>(values: impl Iterator<Item = T>, test: impl Fn(T) -> bool) -> f64 {
     let (passed, all) = values.fold((0, 0), |(passed, all), value| (passed + u32::from(test(value)), all + 1));
     f64::from(passed) / f64::from(all.max(1))
 }
@@ -66,7 +76,7 @@ mod tests {
 
         #[test]
         fn rightly_labelled_noise_raises_no_doubt(
-            name in prop::sample::select(vec!["cf32", "cf64", "ci16", "ci16_be", "sc16q11", "ci8", "cu8"]),
+            name in prop::sample::select(vec!["cf32", "cf64", "ci32", "cu32", "cu16", "ci16", "ci16_be", "sc16q11", "ci8", "cu8"]),
             level_db in -70.0f32..-3.0,
             seed: u64,
         ) {

@@ -1,27 +1,36 @@
 //! Sample formats and recording containers, read and written. `docs/recordings.md` lists them.
 
-mod archive;
+mod arrays;
 mod buffer;
+mod bytes;
+mod compression;
+mod containers;
 mod contents;
 mod error;
+mod feed;
 mod format;
+mod gnuradio;
 mod input;
 mod levels;
 mod likeness;
 mod names;
+mod odd_start;
 mod open;
+mod planes;
 mod reader;
-mod sdriq;
+mod settle;
+mod sidecar;
 mod sigmf;
 #[cfg(test)]
 mod tests;
 mod text;
-mod wav;
 
 pub(crate) use buffer::{SampleBuffer, Storage};
 pub(crate) use contents::{Description, ReadOptions};
 pub(crate) use error::IqError;
+pub(crate) use feed::Break;
 pub(crate) use format::SampleFormat;
+pub(crate) use gnuradio::{Arrival, Link};
 pub(crate) use levels::Levels;
 pub(crate) use reader::Recording;
 pub(crate) use sigmf::{Encoding, Place, SigmfWriter, sibling};

@@ -1,21 +1,18 @@
 //! Reads the samples of a recording, in whatever container, with their places in the stream.
 
-use std::collections::VecDeque;
-use std::io::{self, Read};
 use std::path::Path;
 
 use num_complex::Complex32;
 
-use super::contents::{Contents, Segment};
+use super::contents::Contents;
 use super::error::{Fault, refuse};
-use super::input::Input;
-use super::{Description, IqError, ReadOptions, SampleBuffer, SampleFormat, Storage, likeness, open};
+use super::feed::{Break, Feed, Framed, Layout, Listed, Piece};
+use super::gnuradio::{self, Link};
+use super::input::Lineage;
+use super::settle::{pick_channels, settle_format};
+use super::{Description, IqError, ReadOptions, SampleBuffer, SampleFormat, Storage, open, planes};
 
-/// The most channels that a file may interleave, and the most that are read from it.
-const MAX_STORED_CHANNELS: usize = 64;
-const MAX_READ_CHANNELS: usize = 4;
-
-/// An open recording.
+/// An open recording, or a live stream of samples.
 pub(crate) struct Recording {
     pub name: String,
     pub description: Description,
@@ -24,17 +21,18 @@ pub(crate) struct Recording {
     pub full_scale: f32,
     /// How many the file interleaves.
     pub stored_channels: usize,
+    /// Whether the samples come in their own time.
     pub is_pipe: bool,
     picked_channels: Vec<usize>,
     swaps_iq: bool,
-    input: Input,
-    /// What is still to be read.
-    segments: VecDeque<Segment>,
-    /// The stretch that the last read came from, and the stream index after that read.
-    current: Option<Segment>,
+    lineage: Lineage,
+    can_reopen: bool,
+    feed: Box<dyn Feed>,
+    /// What the last read gave, and the stream index after it.
+    last: Option<Piece>,
     stream_index: u64,
-    /// The start of a sample whose other bytes have not come yet.
-    partial: Vec<u8>,
+    starts_late: bool,
+    has_ended: bool,
     /// For samples that cannot be read straight into the caller's buffer.
     staged: Vec<u8>,
 }
@@ -48,36 +46,64 @@ impl Recording {
             .map_err(|fault| IqError { name, fault })
     }
 
+    /// Waits for the first samples that `link` brings. `item_bytes` is what its tag headers count, if not samples.
+    pub fn of_messages(
+        name: &str,
+        link: Box<dyn Link>,
+        item_bytes: Option<u64>,
+        options: &ReadOptions,
+    ) -> Result<Self, IqError> {
+        gnuradio::open_messages(link, item_bytes, options)
+            .and_then(|contents| Self::of(name, contents, options))
+            .map_err(|fault| IqError { name: name.to_owned(), fault })
+    }
+
     fn of(name: &str, mut contents: Contents, options: &ReadOptions) -> Result<Self, Fault> {
-        let format = settle_format(&mut contents, options)?;
+        let (format, full_scale) = settle_format(&mut contents, options)?;
         let stored_channels = options.channels.unwrap_or(contents.channels);
         let picked_channels = pick_channels(stored_channels, &options.picked_channels)?;
-        let (segments, truncation) = contents.segments((format.sample_bytes() * stored_channels) as u64);
-        if segments.is_empty() {
-            refuse!(Invalid, "empty: it holds no samples");
-        }
-        truncation.inspect(|cause| tracing::warn!("{name} is truncated: {cause}"));
-        let Contents { input, mut description, .. } = contents;
+        let Contents { mut input, mut description, runs, framing, .. } = contents;
         description.rate_is_from_name &= options.sample_rate_hz.is_none();
         description.sample_rate_hz = options.sample_rate_hz.or(description.sample_rate_hz);
         if let Some(hz) = description.sample_rate_hz.filter(|hz| !(hz.is_normal() && *hz > 0.0)) {
             refuse!(Ambiguous, "a sample rate of {hz} Hz is impossible; give the real one with --sample-rate");
         }
-        let stated_full_scale = contents.full_scale.filter(|_| contents.format == Some(format));
+        if options.is_planar {
+            if stored_channels == 1 {
+                refuse!(Ambiguous, "--planar needs the number of channels, as in --channels 2");
+            } else if framing.is_some() || runs.len() > 1 {
+                refuse!(Ambiguous, "it says itself how its samples are laid out; leave out --planar");
+            }
+            input = planes::interleave_channels(input, stored_channels, format.sample_bytes())?;
+        }
+        let (lineage, sample_bytes) = (input.lineage.clone(), format.sample_bytes() * stored_channels);
+        let feed: Box<dyn Feed> = if let Some(framing) = framing {
+            let layout = Layout { sample_bytes, rate_hz: description.sample_rate_hz };
+            Box::new(Framed::new(input, framing, layout, runs[0].stream_index)?)
+        } else {
+            let (listed, truncation) = Listed::new(input, &runs, sample_bytes, description.is_slots_only);
+            if listed.is_empty() {
+                refuse!(Invalid, "empty: it holds no samples");
+            }
+            truncation.inspect(|cause| tracing::warn!("{name} is truncated: {cause}"));
+            Box::new(listed)
+        };
         Ok(Self {
             name: name.to_owned(),
             description,
             format,
-            full_scale: options.full_scale.or(stated_full_scale).unwrap_or(format.full_scale()),
+            full_scale,
             stored_channels,
-            is_pipe: input.remaining().is_none(),
+            is_pipe: lineage.is_pipe(),
             picked_channels,
             swaps_iq: options.swaps_iq,
-            input,
-            segments: segments.into(),
-            current: None,
+            can_reopen: lineage.is_cheap_to_repeat(),
+            lineage,
+            feed,
+            last: None,
             stream_index: 0,
-            partial: Vec::with_capacity(format.sample_bytes() * stored_channels),
+            starts_late: false,
+            has_ended: false,
             staged: Vec::new(),
         })
     }
@@ -93,95 +119,102 @@ impl Recording {
 
     /// Before the first read: the stream index of the first sample.
     pub fn first_index(&self) -> u64 {
-        self.segments.front().map_or(0, |segment| segment.start)
+        self.feed.first_index()
     }
 
     /// Whether it can be opened again at little cost.
     pub fn can_reopen(&self) -> bool {
-        self.input.is_plain_file()
+        self.can_reopen
     }
 
     /// Whether the samples come from this file, under whatever name.
     pub fn is_read_from(&self, path: &Path) -> bool {
-        self.input.is_file(path)
+        self.lineage.is_file(path)
     }
 
-    /// The stream index after the last sample; unknown for a pipe.
+    /// Before the first read: the stream index after the last sample. It is unknown for a pipe, and approximate where
+    /// headers lie among the samples.
     pub fn end_index(&self) -> Option<u64> {
-        (!self.is_pipe).then(|| self.segments.back().map_or(self.stream_index, Segment::end))
+        self.feed.end_index()
+    }
+
+    /// Whether gaps that are not known yet may take the stream past [`Self::end_index`].
+    pub fn may_lengthen(&self) -> bool {
+        self.feed.may_lengthen()
     }
 
     /// Whether the last read's place in the frame grid was known when it was recorded.
     pub fn is_timed(&self) -> bool {
-        self.current.is_none_or(|segment| segment.is_timed)
+        self.last.is_none_or(|piece| piece.is_timed)
     }
 
     /// Whether the last read gave zeros in place of samples that were left out between two slots.
     pub fn was_left_out(&self) -> bool {
-        self.current.is_some_and(|segment| segment.position.is_none())
+        self.last.is_some_and(|piece| piece.is_left_out)
+    }
+
+    /// Whether the last read was empty because nothing more will come. Only a live stream is empty otherwise.
+    pub fn has_ended(&self) -> bool {
+        self.has_ended
+    }
+
+    /// A break in the time base just ahead of the last read.
+    pub fn take_break(&mut self) -> Option<Break> {
+        self.feed.take_break()
     }
 
     /// Before the first read: drops what comes before stream index `origin`, and counts from there.
     pub fn start_at(&mut self, origin: u64) {
-        let sample_bytes = self.sample_bytes();
-        self.segments.retain(|segment| segment.end() > origin);
-        for segment in &mut self.segments {
-            segment.advance(origin.saturating_sub(segment.start), sample_bytes);
-            segment.start -= origin;
-        }
+        self.starts_late = origin > self.first_index();
+        self.feed.start_at(origin);
+    }
+
+    /// Before the first read: the rate by which time stamps count samples. With `new_grid_frame_samples`, frames of
+    /// that length start afresh after a break; without, nothing after one is timed.
+    pub fn assume(&mut self, rate_hz: f64, new_grid_frame_samples: Option<f64>) {
+        self.feed.assume(rate_hz, new_grid_frame_samples);
     }
 
     /// Fills some of `buffer`, none at the end, and returns the stream index of its first sample.
     pub fn read(&mut self, buffer: &mut SampleBuffer) -> Result<u64, IqError> {
         buffer.set_len(0);
-        let Some(segment) = self.segments.front().copied() else { return Ok(self.stream_index) };
-        let wanted = segment.samples.min(buffer.capacity() as u64) as usize;
-        match segment.position {
-            Some(position) => self.read_at(position, wanted, buffer).map_err(|cause| self.error(cause.into()))?,
-            None => buffer.fill_with_zeros(wanted),
-        }
-        if buffer.len() == 0 {
-            return self.end_early();
-        }
-        let sample_bytes = self.sample_bytes();
-        self.segments[0].advance(buffer.len() as u64, sample_bytes);
-        if self.segments[0].samples == 0 {
-            self.segments.pop_front();
-        }
-        (self.current, self.stream_index) = (Some(segment), segment.start + buffer.len() as u64);
-        Ok(segment.start)
+        self.fill(buffer).map_err(|fault| IqError { name: self.name.clone(), fault })
     }
 
-    /// A pipe has ended, or a file has shrunk.
-    fn end_early(&mut self) -> Result<u64, IqError> {
-        self.segments.clear();
-        if self.current.is_none() {
-            return Err(self.error(Fault::Invalid("empty: it holds no samples".to_owned())));
-        } else if !self.partial.is_empty() {
-            tracing::warn!("{} is truncated: it ends {} bytes into a sample", self.name, self.partial.len());
-        } else if !self.is_pipe {
-            tracing::warn!("{} is truncated: it ends before its stated length", self.name);
+    fn fill(&mut self, buffer: &mut SampleBuffer) -> Result<u64, Fault> {
+        if self.has_ended {
+            return Ok(self.stream_index);
         }
-        Ok(self.stream_index)
-    }
-
-    fn read_at(&mut self, position: u64, wanted: usize, buffer: &mut SampleBuffer) -> io::Result<()> {
-        self.input.skip(position.saturating_sub(self.input.position()))?;
-        let (sample_bytes, is_in_place) = (self.sample_bytes(), self.is_read_in_place());
+        let is_in_place = self.is_read_in_place();
         if !is_in_place {
-            self.staged.resize(buffer.capacity() * sample_bytes, 0);
+            self.staged.resize(buffer.capacity() * self.sample_bytes(), 0);
         }
-        let bytes = if is_in_place { buffer.bytes_mut() } else { &mut self.staged };
-        let samples =
-            read_whole(&mut self.input, &mut self.partial, &mut bytes[..wanted * sample_bytes], sample_bytes)?;
-        buffer.set_len(samples);
+        let Some(piece) = self.feed.fill(if is_in_place { buffer.bytes_mut() } else { &mut self.staged })? else {
+            return self.end();
+        };
+        (self.last, self.stream_index) = (Some(piece), piece.start + piece.samples as u64);
+        if piece.is_left_out {
+            buffer.fill_with_zeros(piece.samples);
+            return Ok(piece.start);
+        }
+        buffer.set_len(piece.samples);
         if let (false, Storage::F32(values)) = (is_in_place, &mut buffer.storage) {
-            self.decode(&mut values[..samples * self.picked_channels.len()]);
+            self.decode(&mut values[..piece.samples * self.picked_channels.len()]);
         }
         if self.swaps_iq {
             buffer.swap_iq();
         }
-        Ok(())
+        Ok(piece.start)
+    }
+
+    fn end(&mut self) -> Result<u64, Fault> {
+        self.has_ended = true;
+        match self.last {
+            None if self.starts_late => refuse!(Invalid, "--start is past its end"),
+            None => refuse!(Invalid, "empty: it holds no samples"),
+            Some(_) => self.feed.truncation().inspect(|cause| tracing::warn!("{} is truncated: {cause}", self.name)),
+        };
+        Ok(self.stream_index)
     }
 
     fn decode(&self, out: &mut [Complex32]) {
@@ -209,64 +242,4 @@ impl Recording {
     fn sample_bytes(&self) -> usize {
         self.format.sample_bytes() * self.stored_channels
     }
-
-    fn error(&self, fault: Fault) -> IqError {
-        IqError { name: self.name.clone(), fault }
-    }
-}
-
-/// Reads at least one whole sample unless the input ends, and returns how many. The rest waits in `partial`.
-fn read_whole(input: &mut Input, partial: &mut Vec<u8>, bytes: &mut [u8], sample_bytes: usize) -> io::Result<usize> {
-    let mut filled = partial.len();
-    bytes[..filled].copy_from_slice(partial);
-    while filled < sample_bytes {
-        match input.read(&mut bytes[filled..]) {
-            Ok(0) => break,
-            Ok(count) => filled += count,
-            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-            Err(cause) => return Err(cause),
-        }
-    }
-    partial.clear();
-    partial.extend_from_slice(&bytes[filled - filled % sample_bytes..filled]);
-    Ok(filled / sample_bytes)
-}
-
-/// The user's format, or else the file's if its first samples bear it out.
-fn settle_format(contents: &mut Contents, options: &ReadOptions) -> Result<SampleFormat, Fault> {
-    contents.input.skip(std::mem::take(&mut contents.runs[0].header_bytes))?;
-    let head = contents.input.peek(likeness::JUDGED_BYTES)?;
-    let Some(format) = options.format.or(contents.format) else {
-        let hint = likeness::looks_like(head).map(|likely| format!(". Its first bytes look like {likely}"));
-        refuse!(
-            Ambiguous,
-            "nothing in it or its name tells the sample format; give --sample-format (GNU Radio writes cf32_le, \
-             UHD ci16_le, HackRF ci8, RTL-SDR cu8, bladeRF sc16q11){}",
-            hint.unwrap_or_default()
-        );
-    };
-    match likeness::mistaken_for(format, head) {
-        Some(likely) if options.format.is_none() => refuse!(
-            Ambiguous,
-            "it is labelled {format}, but its samples look like {likely}; give --sample-format {likely}, or \
-             --sample-format {format} to insist"
-        ),
-        Some(likely) => tracing::warn!("reading {format} as asked, though the samples look like {likely}"),
-        None => {}
-    }
-    Ok(format)
-}
-
-fn pick_channels(stored: usize, picked: &[usize]) -> Result<Vec<usize>, Fault> {
-    if !(1..=MAX_STORED_CHANNELS).contains(&stored) {
-        refuse!(Invalid, "it has {stored} channels; 1 to {MAX_STORED_CHANNELS} can be read");
-    }
-    let picked = if picked.is_empty() { (0..stored).collect() } else { picked.to_vec() };
-    if picked.len() > MAX_READ_CHANNELS {
-        refuse!(Ambiguous, "it has {stored} channels; pick up to {MAX_READ_CHANNELS}, as in --channel 0,1");
-    }
-    if picked.iter().enumerate().any(|(n, channel)| *channel >= stored || picked[..n].contains(channel)) {
-        refuse!(Ambiguous, "--channel takes numbers from 0 to {}, each once", stored - 1);
-    }
-    Ok(picked)
 }

@@ -14,3 +14,8 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, String> {
     text.filter(|text| !text.contains('\0'))
         .ok_or_else(|| "not UTF-8 text, nor UTF-16 with a byte-order mark; save it as UTF-8".to_owned())
 }
+
+/// The start of `text`, with nothing in it that a terminal would act on.
+pub(super) fn printable(text: &str) -> String {
+    text.chars().take(300).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+}

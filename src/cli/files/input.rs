@@ -1,10 +1,14 @@
 //! The flags that say how a recording is to be read, and the way from a recording to a source at the cell's rate.
 
+mod stored;
+mod zeromq;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
+use zeromq::ZeromqArgs;
 
 use crate::Config;
 use crate::air::Air;
@@ -12,7 +16,7 @@ use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::values::{self, Offset};
 use crate::config::Layers;
-use crate::iq::{ReadOptions, Recording, SampleFormat};
+use crate::iq::{IqError, ReadOptions, Recording, SampleFormat};
 use crate::pipeline::sources::resampled::{is_cell_rate, resample};
 use crate::pipeline::sources::shifted::Shifted;
 use crate::pipeline::{Extent, Source};
@@ -41,18 +45,26 @@ pub(in crate::cli) struct InputArgs {
     /// How many channels are interleaved
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..=64))]
     pub channels: Option<u8>,
+    /// The channels lie one after another, each whole
+    #[arg(long)]
+    pub planar: bool,
     /// Use only these channels, counted from 0, as in 0,1
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub channel: Vec<usize>,
     /// Take the file as raw samples after a header of this length
     #[arg(long, value_name = "BYTES")]
     pub header_bytes: Option<u64>,
-    /// Which of an archive's recordings
+    /// Which of an archive's or a collection's recordings
     #[arg(long, value_name = "NAME")]
     pub recording: Option<String>,
+    /// Which array of a MAT-file or an .npz, or which two as I and Q, as in I,Q
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub variable: Vec<String>,
     /// Read SigMF that requires an unknown extension
     #[arg(long)]
     pub ignore_extensions: bool,
+    #[command(flatten)]
+    pub zeromq: Box<ZeromqArgs>,
 }
 
 /// A recording, with the cell that it is read for.
@@ -69,11 +81,20 @@ pub(in crate::cli) struct Opened {
 impl InputArgs {
     /// The configuration is the recording's own, if it has one, under the flags.
     pub fn open(&self, path: &Path, config: &ConfigArgs) -> anyhow::Result<Opened> {
+        if ZeromqArgs::is_address(path) {
+            // Connecting takes samples from the peer, so a mistake in the flags must show first.
+            config.load()?;
+        }
         let recording = self.open_recording(path)?;
         let mut layers = Layers::new();
         recording.description.config.iter().try_for_each(|stored| layers.add_stored(stored))?;
-        match config.over(layers)?.build() {
-            Ok(config) => self.settle(recording, config),
+        match config.over(layers.clone())?.build() {
+            Ok(built) => {
+                if recording.description.config.is_some() {
+                    stored::warn_of_contradictions(&recording.name, &layers, &built, config, self.swap_iq);
+                }
+                self.settle(recording, built)
+            }
             Err(cause) if config.load().is_ok() => {
                 Err(anyhow::Error::new(cause).context(format!("with the configuration stored in {}", recording.name)))
             }
@@ -93,14 +114,23 @@ impl InputArgs {
             sample_rate_hz: self.sample_rate,
             full_scale: self.full_scale,
             channels: self.channels.map(usize::from),
+            is_planar: self.planar,
             picked_channels: self.channel.clone(),
             header_bytes: self.header_bytes,
             swaps_iq: self.swap_iq,
             recording: self.recording.clone(),
+            variables: self.variable.clone(),
             ignores_extensions: self.ignore_extensions,
         };
-        Recording::open(path, &options)
-            .map_err(|error| if error.is_ambiguous() { UsageError(error.to_string()).into() } else { error.into() })
+        let opened = match self.zeromq.connect(path, &options)? {
+            Some(peer) => Recording::of_messages(&path.to_string_lossy(), peer, self.zeromq.zmq_item_bytes, &options),
+            None => Recording::open(path, &options),
+        };
+        let explain = |error: IqError| match error.is_ambiguous() {
+            true => UsageError(error.to_string()).into(),
+            false => error.into(),
+        };
+        opened.map_err(explain)
     }
 
     fn settle(&self, mut recording: Recording, config: Config) -> anyhow::Result<Opened> {
@@ -115,21 +145,22 @@ impl InputArgs {
         if shift_hz.abs() > rate_hz / 2.0 {
             return Err(UsageError(format!("--shift is outside the recording's ±{} MHz", rate_hz / 2e6)).into());
         }
+        let frame_samples = config.air().grid.frame_samples() as f64 * rate_hz / config.air().sample_rate_hz;
+        recording.assume(rate_hz, self.zeromq.zmq_new_grid.then_some(frame_samples));
         let (first_index, mut keeps_grid) = (recording.first_index(), true);
         if let Some(start) = self.start {
             let origin = first_index.saturating_add(start.samples(rate_hz));
-            if let Some(end) = recording.end_index().filter(|&end| origin >= end) {
+            if let Some(end) = recording.end_index().filter(|&end| origin >= end && !recording.may_lengthen()) {
                 let length = end - first_index;
                 return Err(UsageError(format!("--start is past the end of {name}, which has {length} samples")).into());
             }
-            let frames =
-                origin as f64 / rate_hz * config.air().sample_rate_hz / config.air().grid.frame_samples() as f64;
+            let frames = origin as f64 / frame_samples;
             keeps_grid = (frames - frames.round()).abs() < 1e-9;
             recording.start_at(origin);
         } else if first_index > 0 {
             tracing::info!(
                 "{name} begins at sample {first_index} of its stream, and the frame grid follows that; \
-                 --start 0 counts from the file's first sample"
+                 --start 0 counts from its first sample"
             );
         }
         Ok(Opened { recording, config, rate_hz, shift_hz, keeps_grid })

@@ -1,15 +1,15 @@
 //! From SigMF's captures to places in the stream.
 
 use jiff::{SignedDuration, Timestamp};
-use serde::Deserialize;
-use serde_json::Value;
+use serde::{Deserialize, Deserializer};
 
+use super::bounded::{Bounded, Gather};
 use super::lenient::lenient;
-use crate::iq::contents::Run;
 use crate::iq::error::{Fault, refuse};
+use crate::iq::feed::{MAX_INDEX, Run};
 
-/// Leaves room to add any length of recording, and to resample.
-const MAX_INDEX: u64 = 1 << 60;
+/// More than a recording made here can have.
+const MAX_CAPTURES: usize = 1_250_000;
 /// Time stamps are taken by the host, so smaller disagreements with the sample count say nothing.
 const CLOCK_SLACK_S: f64 = 0.01;
 
@@ -23,29 +23,39 @@ pub(super) struct Capture {
     #[serde(rename = "core:header_bytes", deserialize_with = "lenient")]
     header_bytes: Option<u64>,
     /// These two are only reported, so an odd value is no reason to refuse the file.
-    #[serde(rename = "core:frequency")]
-    frequency: Value,
-    #[serde(rename = "core:datetime")]
-    datetime: Value,
+    #[serde(rename = "core:frequency", deserialize_with = "frequency")]
+    pub frequency_hz: Option<f64>,
+    #[serde(rename = "core:datetime", deserialize_with = "time")]
+    time: Option<Timestamp>,
     #[serde(rename = "rangerx:timed", deserialize_with = "lenient")]
     is_timed: Option<bool>,
     #[serde(rename = "rangerx:lost")]
     lost: Option<[u64; 2]>,
 }
 
+fn frequency<'de, D: Deserializer<'de>>(input: D) -> Result<Option<f64>, D::Error> {
+    Ok(lenient(Bounded::deserialize(input)?.0).ok().flatten())
+}
+
+fn time<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Timestamp>, D::Error> {
+    Ok(Bounded::deserialize(input)?.0.as_str().and_then(|text| text.parse().ok()))
+}
+
+impl Gather for Vec<Capture> {
+    type Element = Capture;
+    const IS_STRICT: bool = true;
+
+    fn add(&mut self, capture: Capture) -> Result<(), String> {
+        self.push(capture);
+        if self.len() > MAX_CAPTURES { Err(format!("there are over the limit of {MAX_CAPTURES}")) } else { Ok(()) }
+    }
+}
+
 impl Capture {
-    pub fn frequency_hz(&self) -> Option<f64> {
-        lenient(&self.frequency).ok().flatten()
-    }
-
-    fn time(&self) -> Option<Timestamp> {
-        self.datetime.as_str()?.parse().ok()
-    }
-
     /// The time of stream index 0, if this capture starts at `stream_index`.
     pub fn time_of_origin(&self, stream_index: u64, sample_rate_hz: Option<f64>) -> Option<Timestamp> {
         let seconds = if stream_index == 0 { 0.0 } else { stream_index as f64 / sample_rate_hz? };
-        self.time()?.checked_sub(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()
+        self.time?.checked_sub(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()
     }
 }
 
@@ -90,12 +100,12 @@ pub(super) fn warn_of_breaks(captures: &[Capture], sample_rate_hz: Option<f64>) 
     let first_where = |test: &dyn Fn(&Capture, &Capture) -> Option<bool>| {
         captures.windows(2).position(|pair| test(&pair[0], &pair[1]) == Some(true)).map(|number| number + 1)
     };
-    if let Some(number) = first_where(&|before, after| Some(before.frequency_hz()? != after.frequency_hz()?)) {
+    if let Some(number) = first_where(&|before, after| Some(before.frequency_hz? != after.frequency_hz?)) {
         tracing::warn!("the recording is retuned at captures[{number}]; all of it is read as one cell");
     }
     let is_paused = |before: &Capture, after: &Capture| {
         let counted_s = (after.sample_start? - before.sample_start.unwrap_or(0)) as f64 / sample_rate_hz?;
-        let stamped_s = after.time()?.duration_since(before.time()?).as_secs_f64();
+        let stamped_s = after.time?.duration_since(before.time?).as_secs_f64();
         Some(after.global_index.is_none() && (stamped_s - counted_s).abs() > CLOCK_SLACK_S)
     };
     if let Some(number) = first_where(&is_paused) {

@@ -4,9 +4,11 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::bounded::Bounded;
+
 /// Takes a number or a boolean in quotes too, and a whole number written as `2.0` or `1e6`.
 pub(super) fn lenient<'de, D: Deserializer<'de>, T: DeserializeOwned>(input: D) -> Result<Option<T>, D::Error> {
-    let mut value = Value::deserialize(input)?;
+    let mut value = Bounded::deserialize(input)?.0;
     if let Some(unquoted) = value.as_str().and_then(|text| text.parse::<Value>().ok()) {
         value = unquoted;
     }

@@ -8,3 +8,4 @@ pub(crate) mod resampled;
 pub(crate) mod shifted;
 pub(crate) mod synthetic;
 mod wrapping;
+pub(crate) mod zeromq;

@@ -1,10 +1,11 @@
 //! SDRangel's `.sdriq`: a 32-byte header with a checksum, then samples.
 
-use super::contents::Contents;
-use super::error::{Fault, refuse};
-use super::format::Component;
-use super::input::{Input, little_endian};
-use super::{Description, SampleFormat};
+use crate::iq::bytes::little_endian;
+use crate::iq::contents::Contents;
+use crate::iq::error::{Fault, refuse};
+use crate::iq::format::Component;
+use crate::iq::input::Input;
+use crate::iq::{Description, SampleFormat};
 
 const HEADER_BYTES: usize = 32;
 
