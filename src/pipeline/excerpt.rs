@@ -51,6 +51,12 @@ impl Excerpt {
         self.chunk.samples.channels()
     }
 
+    /// Swaps I and Q in what it holds so far.
+    pub fn mirror(&mut self) {
+        let samples = self.runs.iter_mut().flat_map(|run| &mut run.channels).flatten();
+        samples.for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
+    }
+
     /// Reads on until it holds what the source has of `indices`.
     pub fn extend(&mut self, indices: Range<u64>) -> anyhow::Result<()> {
         while self.chunk.end() < indices.end && self.flow == Flow::More {

@@ -48,5 +48,5 @@ fn each_real_capture_is_measured_rightly_or_refused_with_its_cause() {
         let (status, message) = if is_fast_enough { (0, "resampling from") } else { (2, "too low for this cell") };
         folder.replay(&format!("captures/{file} {flags}")).assert_says(status, message);
     }
-    folder.replay("captures/sigmf-logo/sigmf_logo").assert_says(1, "real-valued");
+    folder.replay("captures/sigmf-logo/sigmf_logo").assert_says(2, "2 real-valued channels");
 }

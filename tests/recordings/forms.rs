@@ -1,7 +1,6 @@
 //! One signal, saved in every form, gives the same stations.
 
 use std::f64::consts::TAU;
-use std::io::Write;
 
 use rangerx::Complex32;
 use serde_json::json;
@@ -41,9 +40,7 @@ fn archives_with_one_recording_or_several() {
         ("d/e/._a.sigmf-meta", Some(b"x")),
         ("d/e/a.sigmf-meta", Some(text.as_bytes())),
     ];
-    let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    zipped.write_all(&tar(&one)).unwrap();
-    let mut zipped = zipped.finish().unwrap();
+    let mut zipped = gzip(&tar(&one));
     folder.save("one.sigmf", tar(&one)).save("one.sigmf.gz", &zipped);
     folder.save("two.sigmf", tar(&[&[("b.sigmf-meta", Some(&b"{}"[..]))], &one[..]].concat()));
     for words in ["one.sigmf", "one", "one.sigmf.gz", "two.sigmf --recording a", "two.sigmf --recording d/e/a"] {
@@ -90,9 +87,6 @@ fn names_that_say_nothing_are_never_guessed() {
         assert_eq!(refused.stdout, "");
         assert_stations(&folder.replay(&format!("{name} --sample-format cf32_le --sample-rate 3.072MHz")));
     }
-    let with_header = [b"\x93NUMPY", &[b' '; 122][..], &data].concat();
-    folder.save("a.npy", with_header).replay("a.npy --sample-format cf32").assert_says(1, "NumPy");
-    assert_stations(&folder.replay("a.npy --sample-format cf32 --header-bytes 128"));
 }
 
 #[test]

@@ -74,3 +74,61 @@ fn the_picture_shows_the_chosen_slot_and_keeps_the_files_name_as_text() {
     folder.run("inspect <b>&.cs16 --picture c.png").assert_says(2, "SVG");
     folder.save("z.cs16", [0; 4 * SLOT]).run("inspect z.cs16 --picture z.svg").assert_says(1, "silent");
 }
+
+#[test]
+fn a_mirrored_signal_gets_one_recommendation() {
+    let folder = Folder::new();
+    for (cell, dropped) in [("reference", 0), ("reference", 1000), ("cell-5mhz", 20_000)] {
+        let mirrored: Vec<_> = simulate(&[cell], &[], 12)[dropped..].iter().map(Complex32::conj).collect();
+        folder.save("a.cf32", encode(&mirrored, "cf32_le"));
+        let piped = folder.shell(&format!("cat a.cf32 | $RANGERX inspect - --sample-format cf32 --config {cell}"));
+        for report in [folder.run(&format!("inspect a.cf32 --config {cell}")), piped] {
+            let hint = line_of(&report, "hint");
+            assert!(hint.contains("with --swap-iq") && hint.contains("--set") == (dropped > 0), "{hint}");
+            assert!(!report.stdout.contains("replay with") && !report.stdout.contains("fits"), "{}", report.stdout);
+        }
+    }
+}
+
+#[test]
+fn flags_that_contradict_the_stored_cell_are_pointed_out() {
+    let folder = Folder::new();
+    folder.run("synth a --config cell-5mhz --duration 0.02").succeeded();
+    folder.replay("a --config cell-wide").assert_says(0, "--config cell-wide contradicts the cell stored in a (wave");
+    folder.replay("a --swap-iq").assert_says(0, "--swap-iq mirrors a");
+    assert!(folder.inspect("a --swap-iq", "hint").ends_with("with no --swap-iq"));
+    folder.save("quiet.toml", "[response]\ntarget_power_dbfs = -50");
+    for flags in ["--config cell-5mhz", "--config quiet.toml --set waveform.max_delay_samples=150"] {
+        let outcome = folder.replay(&format!("a {flags}")).succeeded();
+        assert!(!outcome.stderr.contains("WARN"), "{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn a_wrong_layout_of_the_channels_is_named() {
+    let folder = Folder::new();
+    folder.run("synth two --config cell-5mhz --set sim.antennas=2 --duration 0.02").succeeded();
+    let data = fs::read(folder.path("two.sigmf-data")).unwrap();
+    let plane = |channel: usize| data.chunks(4).skip(channel).step_by(2).flatten().copied().collect::<Vec<_>>();
+    let planar = [plane(0), plane(1)].concat();
+    folder.save("planar.cs16", &planar).save("planar.cs16.gz", gzip(&planar)).save("mixed.cs16", &data);
+    folder.save("one.cs16", encode(&simulate(&["cell-5mhz"], &[], 4), "ci16_le"));
+    let replay = |words: &str| folder.replay(&format!("{words} --config cell-5mhz"));
+    let expected = folder.replay("two").records("response");
+    assert!(expected.len() > 8);
+    for name in ["planar.cs16", "planar.cs16.gz"] {
+        assert_eq!(replay(&format!("{name} --channels 2 --planar")).records("response"), expected);
+    }
+    for (words, advice) in [
+        ("planar.cs16 --channels 2", "--planar"),
+        ("planar.cs16 --channels 4", "--channels 2 --planar"),
+        ("mixed.cs16 --channels 2 --planar", "no --planar"),
+        ("mixed.cs16", "--channels 2"),
+        ("one.cs16 --channels 2", "no --channels"),
+    ] {
+        replay(words).assert_says(0, &format!(" with {advice}\n"));
+    }
+    replay("planar.cs16 --planar").assert_says(2, "--channels 2");
+    folder.save("odd.cs16", &planar[4..]);
+    replay("odd.cs16 --planar --channels 2").assert_says(2, "equally long");
+}

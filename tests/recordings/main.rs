@@ -1,10 +1,15 @@
 //! Recordings, end to end: reading, resampling, recording and inspecting.
 
+mod arrays;
 mod captures;
 #[path = "../common/mod.rs"]
 mod common;
+mod containers;
 mod forms;
+mod gnuradio;
+mod inputs;
 mod inspecting;
+mod memory;
 mod metadata;
 mod misreads;
 mod package;
@@ -12,3 +17,5 @@ mod rates;
 mod recording;
 mod signal;
 mod synthesis;
+mod tables;
+mod zeromq;

@@ -1,21 +1,12 @@
 //! The `sigmf` Python package, which `scripts/setup` installs, as the other side.
 
-use std::path::Path;
-use std::process::Command;
-
 use crate::common::{Outcome, json_lines};
 use crate::forms::DATATYPES;
 use crate::signal::*;
 
 fn package(folder: &Folder, action: &str, names: &[&str]) -> Outcome {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let installed = root.join("target/venv/bin/python");
-    let mut python = Command::new(if installed.exists() { &installed } else { Path::new("python3") });
-    python
-        .arg(root.join("tests/recordings/sigmf_package.py"))
-        .arg(action)
-        .args(names.iter().map(|name| folder.path(name)));
-    Outcome::from(python.output().unwrap()).succeeded()
+    let paths = names.iter().map(|name| folder.path(name));
+    Outcome::from(python("sigmf_package.py").arg(action).args(paths).output().unwrap()).succeeded()
 }
 
 #[test]

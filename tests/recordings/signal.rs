@@ -1,7 +1,9 @@
 //! One known signal, and ways of saving it that share no code with the program.
 
 use std::fs;
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use rangerx::{Complex32, Config, Simulator};
 use serde_json::{Value, json};
@@ -119,6 +121,38 @@ pub fn tar(entries: &[(&str, Option<&[u8]>)]) -> Vec<u8> {
     builder.into_inner().unwrap()
 }
 
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packer.write_all(bytes).unwrap();
+    packer.finish().unwrap()
+}
+
+/// One of the scripts beside these tests, run with the packages that `scripts/setup` installs.
+pub fn python(script: &str) -> Command {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let installed = root.join("target/venv/bin/python");
+    let mut python = Command::new(if installed.exists() { &installed } else { Path::new("python3") });
+    python.arg(root.join("tests/recordings").join(script));
+    python
+}
+
+/// Asserts the stations of [`signal`], and that the only warning, if any, is of a missing rate.
+#[track_caller]
+pub fn assert_read_quietly(outcome: &Outcome) {
+    assert_stations(outcome);
+    let is_remark = |line: &&str| line.contains("WARN") || line.starts_with("hint");
+    let mut remarks = outcome.stderr.lines().filter(is_remark);
+    assert!(remarks.all(|line| line.contains("states no sample rate")), "{}", outcome.stderr);
+    outcome.assert_says(0, "4 processed, 0 lost, 0 skipped");
+}
+
+/// Asserts the gaps, as (first sample, length).
+#[track_caller]
+pub fn assert_gaps(outcome: &Outcome, gaps: &[(usize, usize)]) {
+    let span = |gap: &Value| ["sample", "lost_samples"].map(|key| gap[key].as_u64().unwrap() as usize).into();
+    assert_eq!(outcome.records("gap").iter().map(span).collect::<Vec<(usize, usize)>>(), gaps, "{}", outcome.stderr);
+}
+
 /// A folder to save in and run in.
 pub struct Folder(TempDir);
 
@@ -154,7 +188,7 @@ impl Folder {
 
     /// Runs a shell line, in which `$RANGERX` is the program.
     pub fn shell(&self, line: &str) -> Outcome {
-        let mut shell = std::process::Command::new("sh");
+        let mut shell = Command::new("sh");
         shell.args(["-c", line]).env("RANGERX", env!("CARGO_BIN_EXE_rangerx")).current_dir(self.0.path());
         shell.output().unwrap().into()
     }

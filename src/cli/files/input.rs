@@ -102,6 +102,12 @@ impl InputArgs {
         }
     }
 
+    /// Whether the recording's own word on its cell and its frame grid stands under these flags.
+    pub fn trusts_stored_cell(&self, opened: &Opened, config: &ConfigArgs) -> bool {
+        let is_overruled = self.swap_iq || !config.profiles.is_empty();
+        opened.recording.description.config.is_some() && opened.keeps_grid && !is_overruled
+    }
+
     /// Opens the recording again without repeating its warnings, for a given cell.
     pub fn reopen(&self, path: &Path, config: &Config) -> anyhow::Result<Opened> {
         let quiet = tracing::subscriber::NoSubscriber::new();

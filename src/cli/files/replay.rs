@@ -18,14 +18,15 @@ use crate::pipeline::sources::paced::Paced;
 use crate::pipeline::{Counters, Extent, Source, Threading};
 use crate::ranging::aligned::BeaconAligned;
 
-/// Receive from a recording or a pipe
+/// Receive from a recording, a pipe or ZeroMQ
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   rangerx replay cell.sigmf-meta --format jsonl
   rangerx replay usrp_samples.dat --sample-format ci16_le --sample-rate 12.5M --config cell-10mhz
-  zcat cell.cs8.gz | rangerx replay - --sample-format ci8 --sample-rate 3.072M")]
+  cat part*.wav | rangerx replay - --config cell-5mhz
+  rangerx replay zmq+tcp://127.0.0.1:5555 --zmq-socket pull --sample-format cf32_le --sample-rate 3.072M")]
 pub(crate) struct Args {
-    /// SigMF, WAV or raw samples, or - for standard input
+    /// A recording in any form that is read, - for standard input, or zmq+tcp://HOST:PORT
     file: PathBuf,
     /// Go no faster than the signal was recorded
     #[arg(long)]
@@ -55,7 +56,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
     let (rate_hz, can_reopen) = (config.air().sample_rate_hz, opened.recording.can_reopen());
-    let knows_grid = description.config.is_some() && opened.keeps_grid && args.config.profiles.is_empty();
+    let knows_grid = args.input.trusts_stored_cell(&opened, &args.config);
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.length_samples();
     if description.config.is_some() && !opened.keeps_grid && !args.beacon {

@@ -4,8 +4,6 @@ mod clock;
 mod file;
 mod messages;
 mod pmt;
-#[cfg(test)]
-pub(super) mod tests;
 
 pub(super) use file::{find_headers, is_header, open_attached, open_beside, open_detached};
 pub(super) use messages::open as open_messages;

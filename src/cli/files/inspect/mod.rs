@@ -9,14 +9,14 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use super::hints;
+use super::hints::{self, Reading};
 use super::input::{InputArgs, Opened, QuitOnSignal, condition};
 use super::record::{check_absent, unwritable};
 use crate::cli::UsageError;
 use crate::cli::config_args::ConfigArgs;
 use crate::cli::prach::{self, Request};
 use crate::pipeline::{Excerpt, Extent, Stop};
-use crate::ranging::survey::{Finding, find_beacon, find_slots, stations_at};
+use crate::ranging::survey::{Finding, find_beacon, find_slots, is_on_grid, stations_at};
 use crate::{Config, Detection, Slot, textbook};
 use measured::Measured;
 use picture::Picture;
@@ -30,7 +30,7 @@ const SEARCHED_FRAMES: u64 = 48;
   rangerx inspect cell.sigmf-meta
   rangerx inspect cell --slot 3 --subchannel 1 --picture slot.svg")]
 pub(crate) struct Args {
-    /// SigMF, WAV or raw samples, or - for standard input
+    /// A recording in any form that is read, - for standard input, or zmq+tcp://HOST:PORT
     file: PathBuf,
     /// Draw a slot's spectrum, eigenvalues, MUSIC spectra and delay profile
     #[arg(long, value_name = "FILE.svg")]
@@ -54,16 +54,16 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let quit_on_signal = QuitOnSignal::new()?;
     let opened = args.input.open(&args.file, &args.config)?;
     args.check(&opened)?;
-    let Opened { recording, config, rate_hz, shift_hz, keeps_grid } = opened;
+    let knows_grid = args.input.trusts_stored_cell(&opened, &args.config);
+    let Opened { recording, config, rate_hz, shift_hz, .. } = opened;
     let mut report = Report::default();
     report.describe(&recording, rate_hz);
-    let (name, can_reopen, knows_grid) =
-        (recording.name.clone(), recording.can_reopen(), keeps_grid && recording.description.config.is_some());
+    let (name, can_reopen) = (recording.name.clone(), recording.can_reopen());
     let measured = Measured::new(recording, Stop::on_signals()?);
     drop(quit_on_signal);
 
     let mut ranging = Report::default();
-    let (mut has_stations, mut is_moved, mut shown) = (false, false, Ok(()));
+    let (mut has_stations, mut reading, mut shown) = (false, None, Ok(()));
     match condition(Box::new(measured.clone()), &name, rate_hz, shift_hz, config.air(), Extent::Everything) {
         Ok(source) if config.ranging_cell().is_none() => {
             let request =
@@ -75,34 +75,53 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         }
         Ok(source) => {
             let mut excerpt = Excerpt::of(source, config.air(), SEARCHED_FRAMES)?;
-            let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging);
+            let mut advice = Report::default();
+            let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging, &mut advice);
             has_stations = finding.count() > 0;
-            is_moved = finding.offset_samples != config.cell().spec().slot_offset_samples;
+            let is_moved = finding.offset_samples != config.cell().spec().slot_offset_samples;
+            if !has_stations || is_moved || !(knows_grid || is_on_grid(&excerpt, config.cell())) {
+                reading = match can_reopen {
+                    true => Reading::best_of_file(&args.file, &args.input, &config),
+                    false => Reading::best_of(&mut excerpt, &args.input, &config),
+                };
+                // A search finds a few ghosts on a mirrored spectrum or in the wrong cell, so its offset is no advice.
+                reading = reading.filter(|reading| !reading.sample_flags.is_empty());
+            }
+            if reading.is_none() {
+                ranging.append(advice);
+            }
             if args.picture.is_some() || args.slot.is_some() {
                 shown = args.show_slot(&mut excerpt, &config, &finding, &name, &mut ranging);
             }
         }
         Err(refusal) if args.picture.is_some() || args.slot.is_some() => shown = Err(refusal),
-        Err(refusal) => ranging.add("slots", refusal.to_string().replacen(&name, "not looked for", 1)),
+        Err(refusal) => {
+            ranging.add("slots", refusal.to_string().replacen(&name, "not looked for", 1));
+            let is_searchable = can_reopen && config.ranging_cell().is_some();
+            reading = is_searchable.then(|| Reading::best_of_file(&args.file, &args.input, &config)).flatten();
+        }
     }
     let totals = measured.finish()?;
     report.measure(&totals, rate_hz);
     report.append(ranging);
-    let reading = ((!has_stations || is_moved) && can_reopen && config.ranging_cell().is_some())
-        .then(|| hints::better_reading(&args.file, &args.input, &config))
-        .flatten();
-    // A search can find a few ghosts on a mirrored spectrum or the wrong cell; a mere offset is reported already.
-    let reading = reading.filter(|hint| !has_stations || hint.contains("--swap-iq") || hint.contains("--config"));
-    hints::from_levels(&totals.levels[0]).into_iter().chain(reading).for_each(|hint| report.add("hint", hint));
-    if !has_stations && can_reopen {
+    let reading = reading.and_then(|reading| reading.hint());
+    hints::from_levels(&totals.levels[0]).into_iter().chain(reading.clone()).for_each(|hint| report.add("hint", hint));
+    if !has_stations && reading.is_none() && can_reopen {
         prach::hints(&args.file, &args.input, &config).into_iter().for_each(|hint| report.add("hint", hint));
     }
     report.print()?;
     shown
 }
 
-/// The frame grid by the best evidence there is: the beacon, the recording's own word, or a search.
-fn place_slots(excerpt: &Excerpt, config: &Config, knows_grid: bool, report: &mut Report) -> Finding {
+/// The frame grid by the best evidence there is: the beacon, the recording's own word, or a search. What a
+/// search suggests goes into `advice`.
+fn place_slots(
+    excerpt: &Excerpt,
+    config: &Config,
+    knows_grid: bool,
+    report: &mut Report,
+    advice: &mut Report,
+) -> Finding {
     let (cell, detector) = (config.cell(), || config.detector(excerpt.channels()));
     let configured = stations_at(excerpt, cell, detector(), cell.spec().slot_offset_samples);
     report.add("slots", format!("at offset {}: {}", configured.offset_samples, report::stations(&configured)));
@@ -122,15 +141,15 @@ fn place_slots(excerpt: &Excerpt, config: &Config, knows_grid: bool, report: &mu
     match (!knows_grid || configured.count() == 0).then(|| find_slots(excerpt, cell, detector)) {
         Some(Some(searched)) if !hints::is_as_good(&configured, &searched, config) => {
             let offset = searched.offset_samples;
-            report.add("likely", format!("at offset {offset}: {}", report::stations(&searched)));
-            report.add("", format!("replay with --set waveform.slot_offset_samples={offset}"));
-            report.add("", "delays are then only relative: nothing in the file shows when the frame began");
+            advice.add("likely", format!("at offset {offset}: {}", report::stations(&searched)));
+            advice.add("", format!("replay with --set waveform.slot_offset_samples={offset}"));
+            advice.add("", "delays are then only relative: nothing in the file shows when the frame began");
             return searched;
         }
         Some(Some(_)) => {
-            report.add("", "that offset fits; delays are only relative unless the file began with a frame")
+            advice.add("", "that offset fits; delays are only relative unless the file began with a frame")
         }
-        Some(None) => report.add("", "no other offset shows ranging in these frames; --start looks further on"),
+        Some(None) => advice.add("", "no other offset shows ranging in these frames; --start looks further on"),
         None => {}
     }
     configured

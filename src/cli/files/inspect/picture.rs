@@ -5,7 +5,7 @@ use plotters::style::{BLACK, RGBColor};
 use rustfft::FftPlanner;
 
 use crate::cli::panels::{COLOURS, GREY, Mark, Panel, Series, to_svg};
-use crate::textbook::Analysis;
+use crate::textbook::{Analysis, Station};
 use crate::{Cell, Detection};
 
 pub(super) struct Picture<'a> {
@@ -112,25 +112,31 @@ impl Picture<'_> {
         }
     }
 
-    /// The comb repeats each path along the axis. The delay is where a window of the channel's length holds the most.
+    /// A subchannel's comb repeats each path all along the axis, so only the period that holds the delay is drawn.
     fn delay_profiles(&self) -> Panel {
-        let mut series = Vec::new();
-        for station in &self.analysis.stations {
-            let (colour, over_noise) = (colour_of(station.code), |power: f64| power / self.analysis.noise_power);
-            let paths: Vec<_> =
-                station.delay_profile.iter().map(|&(delay, power)| (delay, over_noise(power))).collect();
-            let windows =
-                paths.windows(station.channel[0].len()).map(|taps| (taps[0].0, taps.iter().map(|tap| tap.1).sum()));
-            let label = format!("code {}", station.code);
-            series.push(Series { label, mark: Mark::Bold, colour, points: windows.collect() });
-            series.push(Series { label: String::new(), mark: Mark::Faint, colour, points: paths });
-        }
-        let markers = self.markers(|station| station.delay_samples.into());
-        let title = if series.is_empty() {
-            "Delay profile: no station"
-        } else {
-            "Delay profile (bold: over the channel's length)"
+        let trace = |station: &Station| {
+            let reported = self.stations.iter().find(|reported| reported.code == station.code);
+            let delay = reported.map_or(station.delay_samples, |reported| reported.delay_samples.into());
+            let (period, channel) = (self.cell.subbands(), station.channel[0].len());
+            let first_path = station.delay_profile.partition_point(|tap| tap.0 < delay);
+            let first = first_path.saturating_sub(period.saturating_sub(channel) / 2);
+            let taps = station.delay_profile.iter().skip(first).take(period);
+            let mut points: Vec<_> = taps.map(|&(delay, power)| (delay, power / self.analysis.noise_power)).collect();
+            // Both ends come down to the axis.
+            points.splice(0..0, points.first().map(|point| (point.0, 0.0)));
+            points.extend(points.last().map(|point| (point.0, 0.0)));
+            Series {
+                label: format!("code {}", station.code),
+                mark: Mark::Bold,
+                colour: colour_of(station.code),
+                points,
+            }
         };
+        let range = vec![(0.0, 1.0), (self.cell.spec().max_delay_samples as f64, 1.0)];
+        let mut series = vec![Series { label: String::new(), mark: Mark::Faint, colour: GREY, points: range }];
+        series.extend(self.analysis.stations.iter().map(trace));
+        let markers = self.markers(|station| station.delay_samples.into());
+        let title = if self.analysis.stations.is_empty() { "Delay profile: no station" } else { "Delay profile" };
         Panel { title, across: "delay, samples", up: "dB over the noise", range_db: 25.0, series, markers }
     }
 

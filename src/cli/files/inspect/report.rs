@@ -87,7 +87,8 @@ impl Report {
         for Detection { subchannel, code, delay_samples, cfo, snr_db, collision, .. } in stations {
             let (cfo_hz, flag) =
                 (f64::from(*cfo) * cell.subcarrier_spacing_hz(), if *collision { ", collision" } else { "" });
-            self.add("", format!("subchannel {subchannel} code {code}: {delay_samples:6.1} samples, {cfo_hz:+5.0} Hz, {snr_db:4.1} dB{flag}"));
+            let values = format!("{delay_samples:6.1} samples, {cfo_hz:+5.0} Hz, {snr_db:4.1} dB");
+            self.add("", format!("subchannel {subchannel} code {code}: {values}{flag}"));
         }
     }
 }

@@ -1,5 +1,8 @@
 //! Properties of the container parsers: what is well formed reads exactly, and nothing panics or hangs.
 
+mod containers;
+mod messages;
+
 use std::fs;
 use std::path::Path;
 
@@ -13,16 +16,17 @@ use super::*;
 fn read(path: &Path, chunk_samples: usize) -> Result<Vec<(u64, i16)>, IqError> {
     let mut recording = Recording::open(path, &ReadOptions::default())?;
     let (mut buffer, mut found) = (recording.buffer(chunk_samples), Vec::new());
-    while found.len() < 10_000 {
-        let (start, mut samples) = (recording.read(&mut buffer)?, Vec::<Complex32>::new());
-        if buffer.len() == 0 {
-            break;
-        }
-        assert!(found.last().is_none_or(|&(last, _)| last < start), "the stream runs backwards");
-        buffer.append_to(0, &mut samples);
-        found.extend((start..).zip(samples.iter().map(|sample| (sample.re * 32_768.0) as i16)));
+    while found.len() < 10_000 && !recording.has_ended() {
+        gather(recording.read(&mut buffer)?, &buffer, &mut found);
     }
     Ok(found)
+}
+
+fn gather(start: u64, buffer: &SampleBuffer, found: &mut Vec<(u64, i16)>) {
+    assert!(found.last().is_none_or(|&(last, _)| last < start), "the stream runs backwards");
+    let mut samples = Vec::<Complex32>::new();
+    buffer.append_to(0, &mut samples);
+    found.extend((start..).zip(samples.iter().map(|sample| (sample.re * 32_768.0).round() as i16)));
 }
 
 /// A ramp, which looks like no other format.
@@ -110,7 +114,9 @@ proptest! {
 
     #[test]
     fn a_wav_gives_its_data_chunk_whatever_surrounds_it(
-        before in prop::collection::vec(0..99usize, 0..4), samples in 1..400i16, after in prop::collection::vec(0..99usize, 0..4),
+        before in prop::collection::vec(0..99usize, 0..4),
+        samples in 1..400i16,
+        after in prop::collection::vec(0..99usize, 0..4),
     ) {
         let file = tempfile::NamedTempFile::new().unwrap();
         fs::write(&file, wav(&before, samples, &after)).unwrap();
@@ -118,14 +124,16 @@ proptest! {
     }
 
     #[test]
-    fn extreme_numbers_in_metadata_are_read_in_order_or_refused(numbers in prop::collection::vec(extreme(), 14), is_slots_only: bool) {
+    fn extreme_numbers_in_metadata_are_read_in_order_or_refused(
+        numbers in prop::collection::vec(extreme(), 14), is_slots_only: bool,
+    ) {
         let capture = |n: &[u64]| json!({
-            "core:sample_start": n[0], "core:global_index": n[1], "core:header_bytes": n[2], "rangerx:lost": [n[3], n[4]],
-            "core:datetime": "2024-01-01T00:00:00Z",
+            "core:sample_start": n[0], "core:global_index": n[1], "core:header_bytes": n[2],
+            "rangerx:lost": [n[3], n[4]], "core:datetime": "2024-01-01T00:00:00Z",
         });
         let global = json!({
-            "core:datatype": "ci16_le", "core:offset": numbers[10], "core:trailing_bytes": numbers[11] % 2 * numbers[12],
-            "core:sample_rate": numbers[13], "rangerx:slots_only": is_slots_only,
+            "core:datatype": "ci16_le", "core:offset": numbers[10], "core:sample_rate": numbers[13],
+            "core:trailing_bytes": numbers[11] % 2 * numbers[12], "rangerx:slots_only": is_slots_only,
         });
         let metadata = json!({ "global": global, "captures": [capture(&numbers), capture(&numbers[5..])] });
         let folder = tempfile::tempdir().unwrap();
