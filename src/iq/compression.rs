@@ -18,6 +18,8 @@ const MAX_LAYERS: usize = 3;
 const MAX_XZ_MEMORY_KIB: u32 = 256 << 10;
 /// What `zstd --ultra -22` and `zstd --long` use, and the most that `zstd` itself unpacks unasked.
 const MAX_ZSTD_WINDOW_BYTES: u64 = 128 << 20;
+/// With room for a checksum.
+const EMPTY_LAST_BLOCK: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Compression {
@@ -129,13 +131,14 @@ struct Zstd {
     input: BufReader<Input>,
     frame: FrameDecoder,
     is_in_frame: bool,
+    is_cut: bool,
 }
 
 impl Zstd {
     fn new(input: Input) -> Self {
         let mut frame = FrameDecoder::new();
         frame.set_max_window_size(MAX_ZSTD_WINDOW_BYTES);
-        Self { input: BufReader::new(input), frame, is_in_frame: false }
+        Self { input: BufReader::new(input), frame, is_in_frame: false, is_cut: false }
     }
 
     fn start_frame(&mut self) -> io::Result<()> {
@@ -147,6 +150,19 @@ impl Zstd {
             Err(cause) => return Err(as_io_error(&cause)),
         }
         Ok(())
+    }
+
+    fn decode_block(&mut self) -> io::Result<()> {
+        let outcome = self.frame.decode_blocks(&mut self.input, BlockDecodingStrategy::UptoBlocks(1));
+        match outcome.map_err(|cause| as_io_error(&cause)) {
+            // The decoder holds back a window of samples until its frame ends, so it is given an ending.
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                self.is_cut = true;
+                self.frame.decode_blocks(&EMPTY_LAST_BLOCK[..], BlockDecodingStrategy::All).map_err(|_| cause)?;
+                Ok(())
+            }
+            outcome => outcome.map(drop),
+        }
     }
 
     fn end_frame(&mut self) -> io::Result<()> {
@@ -170,11 +186,12 @@ impl Read for Zstd {
                 self.start_frame()?;
             } else if self.frame.can_collect() > 0 {
                 return self.frame.read(bytes);
+            } else if self.is_cut {
+                return Err(io::ErrorKind::UnexpectedEof.into());
             } else if self.frame.is_finished() {
                 self.end_frame()?;
             } else {
-                let one_block = BlockDecodingStrategy::UptoBlocks(1);
-                self.frame.decode_blocks(&mut self.input, one_block).map_err(|cause| as_io_error(&cause))?;
+                self.decode_block()?;
             }
         }
     }

@@ -12,8 +12,9 @@ const FIELD_BYTES: usize = 480;
 /// Noise does not start this many times higher than it ever gets afterwards.
 const OUTLIER_RATIO: f32 = 3.0;
 const PADDING_BYTES: usize = 24;
-/// The chance, for signal, of a start that is called a signature.
-const SIGNATURE_CHANCE: f64 = 1e-6;
+/// Loud noise starts with so many capitals about once in a million files.
+const MIN_SIGNATURE_BYTES: usize = 6;
+const MIN_JUMP: u8 = 16;
 
 pub(super) fn is_printable(byte: u8) -> bool {
     matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r')
@@ -50,10 +51,14 @@ pub(super) fn is_unlike_the_rest(head: &[u8], format: SampleFormat) -> bool {
     is_varied && (has_signature(start, rest) || has_padding(start, rest) || has_outliers(head, format))
 }
 
+/// A word that ends abruptly. A carrier can pass through the letters, but it does so slowly, or again and again.
 fn has_signature(start: &[u8], rest: &[u8]) -> bool {
-    let chance = |place: usize| share(rest.iter().skip(place % 16).step_by(16), |&byte| is_printable(byte)).max(0.02);
-    let letters = start.iter().take_while(|&&byte| is_printable(byte)).take(64).count();
-    (0..letters).map(chance).product::<f64>() < SIGNATURE_CHANCE
+    let is_letter = |byte: &u8| byte.is_ascii_uppercase() || *byte == b'_';
+    let letters = start.iter().take_while(|byte| is_letter(byte)).count();
+    let is_abrupt = || (letters..letters + 2).all(|place| start[place].abs_diff(start[place - 2]) > MIN_JUMP);
+    (MIN_SIGNATURE_BYTES..MIN_TEXT_BYTES).contains(&letters)
+        && is_abrupt()
+        && !rest.windows(MIN_SIGNATURE_BYTES).any(|run| run.iter().all(is_letter))
 }
 
 /// A few fields and then zeros. Zeros from the very start are a filter's delay, or silence.
@@ -72,9 +77,7 @@ fn has_outliers(head: &[u8], format: SampleFormat) -> bool {
     // Whole numbers and text, read as floats, are tiny.
     let is_tiny = |value: &f32| *value != 0.0 && value.abs() < 1e-20 * peak;
     let is_wild = |value: &f32| !value.is_finite() || value.abs() > OUTLIER_RATIO * peak || is_tiny(value);
-    // A burst or a transient that dies away is signal: a header gives way to the signal at once.
-    let wild = fields.iter().filter(|value| is_wild(value)).count();
-    wild > 0 && !rest.iter().any(is_wild) && fields.iter().any(|value| !is_wild(value))
+    fields.iter().any(is_wild) && !rest.iter().any(is_wild)
 }
 
 #[cfg(test)]

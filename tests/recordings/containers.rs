@@ -71,7 +71,9 @@ fn compressed_samples_keep_what_their_name_and_their_metadata_say() {
     assert_read_quietly(&folder.save("c.cs16.gz", headed).replay("c.cs16.gz --header-bytes 13"));
     for ending in ["gz", "zst"] {
         let mut packed = std::fs::read(folder.path(&format!("a_3072ksps.cs16.{ending}"))).unwrap();
-        folder.save("cut.cs16", &packed[..packed.len() - 2]).replay("cut.cs16").assert_says(0, "is truncated");
+        let cut = folder.save("cut.cs16", &packed[..packed.len() - 2]).replay("cut.cs16");
+        cut.assert_says(0, "is truncated");
+        assert_stations(&cut);
         let place = packed.len() - if ending == "gz" { 6 } else { 2 };
         packed[place] ^= 1;
         folder.save("bad.cs16", packed).replay("bad.cs16").assert_says(1, "data is damaged");

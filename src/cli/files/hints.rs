@@ -42,9 +42,12 @@ pub(super) fn from_clipping(levels: &Levels) -> Option<String> {
     (share > 0.01).then(|| format!("{:.1}% of the samples are clipped: lower the gain", 100.0 * share))
 }
 
-/// Whether the first frames of a file bear out the frame grid that it was read on.
+/// Whether the first frames of a file bear out the frame grid that it was read on. Channels that are laid out
+/// wrongly can do so too, so a layout that only the flags state is never taken as confirmed.
 pub(super) fn confirms_grid(path: &Path, input: &InputArgs, config: &Config) -> bool {
-    reading::excerpt(path, input, config, CHECKED_FRAMES).is_some_and(|excerpt| is_on_grid(&excerpt, config.cell()))
+    input.channels.is_none()
+        && reading::excerpt(path, input, config, CHECKED_FRAMES)
+            .is_some_and(|excerpt| is_on_grid(&excerpt, config.cell()))
 }
 
 /// The levels at the start of a file. The file has been read once, so it opens.

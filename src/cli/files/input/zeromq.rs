@@ -13,7 +13,7 @@ const EXAMPLE: &str = "zmq+tcp://127.0.0.1:2001";
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Samples from zmq+tcp://HOST:PORT")]
-pub(in crate::cli::files) struct ZeromqArgs {
+pub(in crate::cli) struct ZeromqArgs {
     /// The kind of socket to connect with
     #[arg(long, value_name = "KIND", ignore_case = true)]
     zmq_socket: Option<SocketKind>,

@@ -79,7 +79,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
             let finding = place_slots(&excerpt, &config, knows_grid, &mut ranging, &mut advice);
             has_stations = finding.count() > 0;
             let is_moved = finding.offset_samples != config.cell().spec().slot_offset_samples;
-            if !has_stations || is_moved || !(knows_grid || is_on_grid(&excerpt, config.cell())) {
+            let is_confirmed = knows_grid || (args.input.channels.is_none() && is_on_grid(&excerpt, config.cell()));
+            if !has_stations || is_moved || !is_confirmed {
                 reading = match can_reopen {
                     true => Reading::best_of_file(&args.file, &args.input, &config),
                     false => Reading::best_of(&mut excerpt, &args.input, &config),
