@@ -7,6 +7,8 @@ use super::likeness::{JUDGED_BYTES, share};
 const MIN_TEXT_BYTES: usize = 20;
 /// A carrier can stay among the printable bytes, but only by moving less than this from one sample to the next.
 const MIN_TEXT_STEP: usize = 8;
+/// Of the samples after a header of text. Unsigned bytes around 127 come to a half.
+const MAX_PRINTABLE_SHARE: f64 = 0.65;
 /// Binary headers have their fields within this many bytes.
 const FIELD_BYTES: usize = 480;
 /// Noise does not start this many times higher than it ever gets afterwards.
@@ -32,13 +34,19 @@ pub(super) fn leading_text(head: &[u8]) -> Option<String> {
     };
     let valid = bytes.utf8_chunks().next()?.valid();
     let text = valid.split(|letter: char| letter.is_control() && !letter.is_whitespace()).next()?;
-    let start = &text.as_bytes()[..text.len().min(64)];
+    let (start, after) = (&text.as_bytes()[..text.len().min(64)], &bytes[text.len()..]);
     let steps: usize = start.windows(3).map(|three| usize::from(three[0].abs_diff(three[2]))).sum();
-    let is_rough = steps >= MIN_TEXT_STEP * start.len().min(MIN_TEXT_BYTES);
+    let is_marked = text.starts_with(['<', '{', '#', '[', '%']);
+    let is_rough = steps >= MIN_TEXT_STEP * if is_marked { MIN_TEXT_BYTES } else { start.len() };
+    // Noise on a large DC offset is mostly printable all along, where a header gives way to something else.
+    let is_set_apart = match after.len() {
+        0..4 => is_marked || text.contains([' ', '\n', '\r', '\t']),
+        _ => {
+            share(after.iter().take(256), |&byte| is_printable(byte)) < MAX_PRINTABLE_SHARE || text.starts_with("<?xml")
+        }
+    };
     let has_words = text.contains([' ', '\n', '\r', '\t', ',', '=', '<', ':']);
-    let is_smooth_signal = steps < MIN_TEXT_STEP * start.len() && !text.starts_with(['<', '{', '#', '[', '%']);
-    let is_text = text.len() >= MIN_TEXT_BYTES && has_words && is_rough && !is_smooth_signal;
-    is_text.then(|| text.to_owned())
+    (text.len() >= MIN_TEXT_BYTES && has_words && is_rough && is_set_apart).then(|| text.to_owned())
 }
 
 /// Whether the start of `head`, read as `format`, has a signature, padding or wild values that the rest has not.
