@@ -15,6 +15,7 @@ mod sim;
 mod spec;
 mod tones;
 mod transforms;
+pub(crate) mod trials;
 mod vector;
 
 pub(crate) use answer::RandomAccessResponse;

@@ -29,11 +29,12 @@ const MAX_CAPTURE_SAMPLES: usize = 1 << 24;
 #[command(after_help = "Examples:
   rangerx evaluate
   rangerx evaluate --study cases --trials 1000 --config cell-10mhz
+  rangerx evaluate --study conformance --trials 2000
   rangerx evaluate --over capture.cu8 --set sim.snr_db=10")]
 pub(super) struct Args {
-    /// What to measure
-    #[arg(long, default_value = "curves")]
-    study: Study,
+    /// What to measure [default: curves, or conformance for a PRACH cell]
+    #[arg(long)]
+    study: Option<Study>,
     /// The folder for the results; earlier results in it are replaced
     #[arg(long, value_name = "FOLDER", default_value = "evaluation")]
     out: PathBuf,
@@ -54,6 +55,8 @@ pub(super) struct Args {
 enum Study {
     /// The paper's three figures against SNR
     Curves,
+    /// 3GPP's detection tests for PRACH, with the margin in each
+    Conformance,
     /// Weak, strong and colliding stations, cables, spurs and noise alone
     Cases,
     /// Each shipped cell profile behind a radio's front end
@@ -70,8 +73,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let _quit_on_signal = QuitOnSignal::new()?;
     let config = args.config.load()?;
     fs::create_dir_all(&args.out).with_context(|| format!("cannot make the folder {}", args.out.display()))?;
-    match if args.over.is_some() { Study::Scenario } else { args.study } {
-        Study::Curves => curves::run(&config, args),
+    let is_prach = config.prach_cell().is_some();
+    let study = args.study.or(args.over.as_ref().map(|_| Study::Scenario));
+    match study.unwrap_or(if is_prach { Study::Conformance } else { Study::Curves }) {
+        Study::Curves => config.cell_for("--study curves").map_err(Into::into).and_then(|_| curves::run(&config, args)),
+        Study::Conformance => args.prach_study()?.conformance(),
+        Study::Cases if is_prach => args.prach_study()?.cases(),
         Study::Cases => cases::hard_cases(args),
         Study::Cells => cases::shipped_cells(args),
         Study::Impairments => sweeps::impairments(args),
@@ -89,6 +96,17 @@ impl Args {
         profile.into_iter().try_for_each(|profile| layers.add_profile(profile))?;
         settings.split_whitespace().try_for_each(|setting| layers.add_setting(setting))?;
         layers.build()
+    }
+
+    /// The PRACH studies bring their own cells, and take only the detector and the seed from the flags.
+    fn prach_study(&self) -> Result<super::prach::Study<'_>, ConfigError> {
+        let config = self.config_with(Some("lte-10mhz"), "")?;
+        Ok(super::prach::Study {
+            detectors: self.detectors(&config),
+            trials: self.trials,
+            seed: config.sim.seed,
+            out: &self.out,
+        })
     }
 
     /// The one named by `--detector`, or all.
@@ -114,7 +132,7 @@ impl Args {
     }
 }
 
-fn write_csv(path: &Path, rows: &[impl Serialize]) -> anyhow::Result<()> {
+pub(super) fn write_csv(path: &Path, rows: &[impl Serialize]) -> anyhow::Result<()> {
     let write = || -> csv::Result<()> {
         let mut writer = csv::Writer::from_path(path)?;
         rows.iter().try_for_each(|row| writer.serialize(row))?;
@@ -124,6 +142,6 @@ fn write_csv(path: &Path, rows: &[impl Serialize]) -> anyhow::Result<()> {
 }
 
 /// Four significant digits, or nothing for a rate over no cases.
-fn figure(value: f64) -> Option<f64> {
+pub(super) fn figure(value: f64) -> Option<f64> {
     format!("{value:.3e}").parse().ok().filter(|_| value.is_finite())
 }

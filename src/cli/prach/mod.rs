@@ -1,10 +1,12 @@
 //! What the commands do differently for a PRACH cell.
 
+mod evaluate;
 mod inspect;
 mod picture;
 
 use std::path::Path;
 
+pub(super) use evaluate::Study;
 pub(super) use inspect::{Request, inspect};
 
 use super::files::InputArgs;

@@ -58,8 +58,31 @@ impl Acquirer {
 
     /// None unless the peak passes the threshold.
     pub fn look(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> Option<Sighting> {
-        let geometry = &plan.geometry;
-        let cfo = self.best_offset(plan, band, rough);
+        let (cfo, _) = self.best_offset(plan, band, rough, 0);
+        let found = self.look_at(plan, band, Peak { cfo, ..rough });
+        let (root, geometry) = (plan.cell.roots[rough.root].root, &plan.geometry);
+        if found.statistic <= plan.thresholds.device {
+            return None;
+        }
+        if geometry.repetitions > 1 || ![1, root.length - 1].contains(&root.inverse) {
+            return Some(found);
+        }
+        // Roots 1 and L − 1 are plain chirps, so within one symbol a delay and an offset are nearly the same thing.
+        // The prefix tells them apart.
+        let prefix_blocks =
+            (geometry.window_start() * BLOCKS_PER_SYMBOL / geometry.symbol_samples).min(BLOCKS_PER_SYMBOL / 2);
+        let along_ridge = (-3..=3).map(|step| {
+            let moved = Peak { lag_chips: found.peak.lag_chips + 0.2 * step as f32, ..found.peak };
+            let (cfo, height) = self.best_offset(plan, band, moved, prefix_blocks);
+            (Peak { cfo, ..moved }, height)
+        });
+        let (best, _) = along_ridge.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(self.look_at(plan, band, best))
+    }
+
+    /// At the peak's own offset.
+    fn look_at(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> Sighting {
+        let (geometry, cfo) = (&plan.geometry, rough.cfo);
         let window = Window { start: geometry.window_start(), repetitions: geometry.repetitions, cfo };
         let mut energies = [0.0; MAX_ANTENNAS];
         for (antenna, received) in self.received.chunks_exact_mut(geometry.bins()).enumerate() {
@@ -89,7 +112,7 @@ impl Acquirer {
             found.peak.power += power / plan.antennas as f32;
             (found.gains[antenna], found.noise[antenna]) = (gain, in_each);
         }
-        (found.statistic > plan.thresholds.device).then_some(found)
+        found
     }
 
     /// One symbol of the last peak that was looked at, with power 1.
@@ -97,18 +120,20 @@ impl Acquirer {
         self.transform.waveform(&self.sent[geometry.band()])
     }
 
-    /// Despread, the peak is a tone at its carrier offset.
-    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> f32 {
-        let (geometry, start) = (&plan.geometry, plan.geometry.window_start());
+    /// Despread, the peak is a tone at its carrier offset. Returns that and the tone's height, over the window and
+    /// some blocks of the prefix.
+    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak, prefix_blocks: usize) -> (f32, f32) {
+        let geometry = &plan.geometry;
         let (blocks, block_samples) =
-            (BLOCKS_PER_SYMBOL * geometry.repetitions, geometry.symbol_samples / BLOCKS_PER_SYMBOL);
+            (BLOCKS_PER_SYMBOL * geometry.repetitions + prefix_blocks, geometry.symbol_samples / BLOCKS_PER_SYMBOL);
+        let start = geometry.window_start() - prefix_blocks * block_samples;
         // The whole spacings are taken off sample by sample, so that the blocks need follow only the rest.
         let whole = rough.cfo.round();
         delayed(geometry, &plan.roots[rough.root], rough.lag_chips, &mut self.sent);
         repeat(geometry, self.transform.waveform(&self.sent[geometry.band()]), whole, start, &mut self.waveform);
         let mut sums = [[Complex32::ZERO; MAX_BLOCKS]; MAX_ANTENNAS];
         for (samples, sums) in band.antennas(geometry).zip(&mut sums) {
-            let window = &samples[start..][..geometry.body_samples()];
+            let window = &samples[start..][..blocks * block_samples];
             let (level, sent) = (energy(window).sqrt(), self.waveform.chunks_exact(block_samples).cycle());
             for ((sum, received), sent) in sums.iter_mut().zip(window.chunks_exact(block_samples)).zip(sent) {
                 *sum = if level > 0.0 { dot(received, sent) / level } else { Complex32::ZERO };
@@ -128,7 +153,7 @@ impl Acquirer {
         for step in [1.0, 0.25].map(|share| share / steps as f32) {
             cfo += step * vertex(height(cfo - step), height(cfo), height(cfo + step));
         }
-        cfo
+        (cfo, height(cfo))
     }
 
     fn best_lag(&mut self, plan: &Plan, rough: Peak, energies: &PerAntenna<f32>) -> f32 {

@@ -15,6 +15,8 @@ use crate::prach::vector::{add_scaled, energy};
 
 /// In one occasion in time and frequency, echoes and leftovers included.
 const MAX_DEVICES: usize = 40;
+/// A transmitter with much phase noise leaves peaks without end. After this many, the search gives up.
+const MAX_LEFTOVERS: usize = 5;
 /// A device measured while others were still in the samples leaves about a hundredth of them behind. Before a
 /// peak that weak is believed, all are measured again.
 const REMEASURE_SHARE: f32 = 0.1;
@@ -67,7 +69,7 @@ impl Canceller {
     fn find_devices(&mut self, band: &mut Band<'_>) {
         let first = self.devices.len();
         // The strongest device that was still in the samples when another was measured.
-        let mut stale_power = 0f32;
+        let (mut stale_power, mut leftovers) = (0f32, 0);
         for _ in 0..2 * MAX_DEVICES {
             let count = self.devices.len() - first;
             let strongest = self.devices[first..].iter().map(|device| device.reading.peak.power).fold(0.0, f32::max);
@@ -78,7 +80,9 @@ impl Canceller {
                 .map(|entry| entry.1)
                 .filter(|peak| peak.power > verdict::RANGE * strongest)
                 .peekable();
-            let Some(highest) = peaks.peek().filter(|_| count < MAX_DEVICES) else { break };
+            let Some(highest) = peaks.peek().filter(|_| count < MAX_DEVICES && leftovers < MAX_LEFTOVERS) else {
+                break;
+            };
             if highest.power < REMEASURE_SHARE * stale_power {
                 self.remeasure(band, first);
                 stale_power = 0.0;
@@ -89,6 +93,8 @@ impl Canceller {
                 break;
             };
             stale_power = if count > 0 { stale_power.max(device.reading.peak.power) } else { 0.0 };
+            leftovers +=
+                usize::from(self.devices[first..].iter().any(|strong| verdict::is_leftover(plan, &device, strong)));
             self.devices.push(device);
         }
         if stale_power > 0.0 {

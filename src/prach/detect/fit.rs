@@ -18,7 +18,7 @@ const MAX_TURNS: usize = 8;
 /// The burst's phase is followed in this many blocks.
 const PHASE_BLOCKS: usize = 16;
 /// A device this far over the noise in the correlation leaves its fading behind unless that is fitted too.
-const FADING_MATTERS: f64 = 300.0;
+const FADING_MATTERS: f32 = 300.0;
 /// A tap is an earlier path if it is this significant beyond the antennas' count, this far ahead, and not too weak.
 const PATH_SIGNIFICANCE: f64 = 9.0;
 const PATH_CHIPS: f32 = 0.8;
@@ -35,6 +35,8 @@ pub(super) struct Device {
     pub powers: PerAntenna<f32>,
     /// The share of that power which lies in the change of the channel over the burst.
     pub fading_share: f32,
+    /// What is left of it one subcarrier away, as a share of its power. Phase noise leaves 1/k² of that k away.
+    pub jitter_share: f32,
     /// The standard error of the offset, in spacings.
     pub cfo_error: f32,
 }
@@ -98,11 +100,8 @@ impl Fitter {
         };
         add_scaled(band.samples, burst, -Complex32::ONE);
         let power = turn.powers.iter().sum::<f32>();
-        let fading = if f64::from(snr) > FADING_MATTERS {
-            self.cancel_fading(plan, band, &reading, &turn.taps, burst)
-        } else {
-            0.0
-        };
+        let is_strong = snr > FADING_MATTERS;
+        let fading = if is_strong { self.cancel_fading(plan, band, &reading, &turn.taps, burst) } else { 0.0 };
         reading.peak.power = power / plan.antennas as f32;
         Device {
             reading,
@@ -110,6 +109,7 @@ impl Fitter {
             delay_chips: reading.delay_chips - self.lead_of_first_path(plan, &reading, &turn.taps),
             powers: turn.powers,
             fading_share: fading / power,
+            jitter_share: if is_strong { jitter_share(geometry, band, &reading, burst, snr) } else { 0.0 },
             cfo_error: cfo_error(geometry, snr),
         }
     }
@@ -224,6 +224,32 @@ impl Fitter {
 fn window(geometry: &Geometry, band: &Band<'_>, reading: &Reading) -> Window {
     let start = geometry.window_start_for(band.bounds, reading.delay_chips);
     Window { start, repetitions: geometry.repetitions, cfo: reading.peak.cfo }
+}
+
+/// Despreads what is left with what was subtracted, over one symbol, and looks at the three subcarriers on each side.
+/// The median passes over another device that lies on one of them.
+fn jitter_share(geometry: &Geometry, band: &Band<'_>, reading: &Reading, burst: &[Complex32], snr: f32) -> f32 {
+    /// Noise passes this on half of the six once in 400 devices.
+    const OVER_NOISE: f32 = 3.0;
+    let (start, length) = (window(geometry, band, reading).start, geometry.symbol_samples / PHASE_BLOCKS);
+    let (mut blocks, mut subtracted) = ([Complex32::ZERO; PHASE_BLOCKS], 0.0);
+    for (left, burst) in band.antennas(geometry).zip(burst.chunks(geometry.samples)) {
+        for (block, (left, burst)) in
+            blocks.iter_mut().zip(left[start..].chunks(length).zip(burst[start..].chunks(length)))
+        {
+            *block += dot(left, burst);
+        }
+        subtracted += energy(&burst[start..][..geometry.symbol_samples]);
+    }
+    let shares = [-3f32, -2.0, -1.0, 1.0, 2.0, 3.0].map(|away| {
+        let step = Complex32::cis(-TAU * away / PHASE_BLOCKS as f32);
+        (away, (blocks.iter().rfold(Complex32::ZERO, |sum, block| sum * step + block) / subtracted).norm_sqr())
+    });
+    let noise_share = geometry.repetitions as f32 / snr;
+    let mut at_one =
+        shares.map(|(away, share)| if share > OVER_NOISE * noise_share { share * away * away } else { 0.0 });
+    at_one.sort_unstable_by(f32::total_cmp);
+    at_one[3]
 }
 
 /// The Cramér-Rao bound for a tone with this energy over the noise, in spacings.

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::acquire::{Acquirer, Sighting};
 use super::plan::{Band, Peak, Plan};
-use crate::lanes::kernel;
+use crate::lanes::{Lanes, kernel};
 use crate::prach::transforms::repeat;
 
 /// The share of a device's power that one path with sharp edges is not trusted to explain.
@@ -23,7 +23,7 @@ const ON_TIME_CHIPS: f32 = 0.5;
 /// Up to here an early device is ordinary: timing taken from the downlink, or a cable's delay taken off.
 const EARLY_US: f32 = 6.0;
 /// A transmitter's ramp and the channel blur each edge of a burst by this much.
-const EDGE_BLUR_US: f32 = 1.0;
+const EDGE_BLUR_US: f32 = 0.75;
 /// For each spacing of offset, so that with no evidence the smaller one wins.
 const PER_SPACING: f32 = 1.0;
 /// Two readings inside the cell this close in score cannot be told apart.
@@ -58,19 +58,23 @@ impl Reader {
         let (geometry, peak) = (&plan.geometry, sighting.peak);
         let (preambles, length) = (&plan.cell.roots[peak.root], geometry.subcarriers as f32);
         repeat(geometry, acquirer.symbol(geometry), peak.cfo, 0, &mut self.waveform);
-        self.gather_evidence(plan, band, sighting);
-        let priors = Priors::new(plan, sighting, self.evidence_per_chip(plan));
+        let most_in_time = self.gather_evidence(plan, band, sighting);
+        let priors = Priors::new(plan, sighting);
+        let blur = (EDGE_BLUR_US * geometry.chips_per_us * geometry.samples_per_chip()).round() as usize;
 
         let (mut best, mut rival) = ((f32::NEG_INFINITY, Reading::default()), f32::NEG_INFINITY);
-        for whole in -(geometry.margin as i32)..=geometry.margin as i32 {
+        for whole in std::iter::once(0).chain((1..=geometry.margin as i32).flat_map(|whole| [-whole, whole])) {
             let cfo = peak.cfo + whole as f32;
             let lag_chips = (peak.lag_chips - (whole * preambles.root.inverse as i32) as f32).rem_euclid(length);
             let (edges, cfo_penalty) = (edge_evidence(plan, sighting, &acquirer.responses, whole), priors.cfo(cfo));
+            if most_in_time + edges - cfo_penalty < best.0 - DOUBT {
+                continue;
+            }
             for (preamble, &shift) in (preambles.first..).zip(&preambles.cyclic_shifts) {
                 let nearest = lag_chips + shift as f32 - if lag_chips + shift as f32 >= length { length } else { 0.0 };
                 for delay_chips in [nearest - length, nearest, nearest + length] {
                     let (burst, delay_penalty) = (geometry.burst(band.bounds, delay_chips), priors.delay(delay_chips));
-                    let in_time = self.evidence[burst.end] - self.evidence[burst.start];
+                    let in_time = self.evidence_for(burst, blur);
                     let score = in_time + edges - delay_penalty - cfo_penalty - PER_SPACING * cfo.abs();
                     let is_outside = priors.is_far(delay_chips) || cfo_penalty >= OUTSIDE;
                     if score > best.0 {
@@ -89,7 +93,8 @@ impl Reader {
         Reading { is_doubtful: best.0 - rival < DOUBT, ..best.1 }
     }
 
-    fn gather_evidence(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting) {
+    /// Returns the most that any stretch of the samples has.
+    fn gather_evidence(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting) -> f32 {
         let geometry = &plan.geometry;
         self.evidence.fill(0.0);
         for ((samples, gain), noise) in band.antennas(geometry).zip(sighting.gains).zip(sighting.noise) {
@@ -99,36 +104,45 @@ impl Reader {
                 add_evidence(&mut self.evidence[1..], samples, &self.waveform, gain, variance);
             }
         }
-        let mut sum = 0.0;
+        let (mut sum, mut lowest, mut highest) = (0.0, 0.0, 0.0);
         for evidence in &mut self.evidence {
             sum += *evidence;
             *evidence = sum;
+            (lowest, highest) = (if sum < lowest { sum } else { lowest }, if sum > highest { sum } else { highest });
         }
+        highest - lowest
     }
 
-    /// The mean inside the window.
-    fn evidence_per_chip(&self, plan: &Plan) -> f32 {
-        let (geometry, start) = (&plan.geometry, plan.geometry.window_start());
-        let in_window = self.evidence[start + geometry.body_samples()] - self.evidence[start];
-        in_window.max(0.0) / (geometry.subcarriers * geometry.repetitions) as f32
+    /// That the burst fills these samples, with each edge wherever within `blur` samples it fits best.
+    fn evidence_for(&self, burst: std::ops::Range<usize>, blur: usize) -> f32 {
+        let near = |edge: usize| self.evidence[edge.saturating_sub(blur)..].iter().take(2 * blur + 1).copied();
+        near(burst.end).fold(f32::NEG_INFINITY, f32::max) - near(burst.start).fold(f32::INFINITY, f32::min)
     }
 }
 
 kernel! {
+    /// Where neither answer fits, something else is there, and the samples count for less. That is judged block by
+    /// block: a weight for each sample would fold the neighbouring data into the band.
     fn add_evidence(evidence: &mut [f32], samples: &[Complex32], waveform: &[Complex32], gain: Complex32, variance: f32) {
-        for ((evidence, sample), sent) in evidence.iter_mut().zip(samples).zip(waveform) {
-            *evidence += presence(*sample, sent * gain, variance);
+        const BLOCK: usize = 16;
+        let blocks = samples.chunks(BLOCK).zip(waveform.chunks(BLOCK));
+        for (evidence, (samples, waveform)) in evidence.chunks_mut(BLOCK).zip(blocks) {
+            let (mut ratios, mut misfits) = ([0.0; BLOCK], [0.0; BLOCK]);
+            for ((ratio, misfit), (sample, sent)) in ratios.iter_mut().zip(&mut misfits).zip(samples.iter().zip(waveform)) {
+                (*ratio, *misfit) = presence(*sample, sent * gain);
+            }
+            let halves = misfits.as_chunks().0;
+            let weight = variance.max((Lanes(halves[0]) + Lanes(halves[1])).sum() / (1.5 * BLOCK as f32)).recip();
+            evidence.iter_mut().zip(ratios).for_each(|(evidence, ratio)| *evidence += weight * ratio);
         }
     }
 }
 
-/// The log-likelihood ratio that `received` holds `expected`. Where neither answer fits, something else is there,
-/// and the value counts for less.
+/// How much better `received` is explained with `expected` in it than without, and what the better answer leaves.
 #[inline(always)]
-fn presence(received: Complex32, expected: Complex32, variance: f32) -> f32 {
+fn presence(received: Complex32, expected: Complex32) -> (f32, f32) {
     let (if_absent, if_present) = (received.norm_sqr(), (received - expected).norm_sqr());
-    let misfit = 0.5 * if if_absent < if_present { if_absent } else { if_present };
-    (if_absent - if_present) / if misfit > variance { misfit } else { variance }
+    (if_absent - if_present, if if_absent < if_present { if_absent } else { if_present })
 }
 
 /// The log-likelihood ratio that the band lies `whole` subcarriers higher than the peak has it.
@@ -142,7 +156,8 @@ fn edge_evidence(plan: &Plan, sighting: &Sighting, responses: &[Complex32], whol
         let edge = |bins: std::ops::Range<usize>, reference: usize| {
             let expected = response[reference..][..inside].iter().sum::<Complex32>() / inside as f32;
             let variance = noise / (length * geometry.repetitions) as f32 + MISMATCH * expected.norm_sqr();
-            response[bins].iter().map(|&received| presence(received, expected, variance)).sum::<f32>()
+            let ratios = response[bins].iter().map(|&received| presence(received, expected));
+            ratios.map(|(ratio, misfit)| ratio / variance.max(0.5 * misfit)).sum::<f32>()
         };
         let (low, high, end) = (2 * margin, length - inside, margin + length);
         sum += match whole {
@@ -159,22 +174,19 @@ struct Priors {
     radius_chips: f32,
     zone_chips: f32,
     early_chips: f32,
-    /// What blurred edges alone could seem to say.
-    blur: f32,
     max_cfo: f32,
     /// The standard error of the offset.
     cfo_error: f32,
 }
 
 impl Priors {
-    fn new(plan: &Plan, sighting: &Sighting, evidence_per_chip: f32) -> Self {
+    fn new(plan: &Plan, sighting: &Sighting) -> Self {
         let (cell, geometry) = (&plan.cell, &plan.geometry);
         let cycle = (geometry.repetitions as f32).recip();
         Self {
             radius_chips: (cell.air.max_delay_samples / cell.samples_per_chip()) as f32,
             zone_chips: cell.zone_chips as f32,
             early_chips: (EARLY_US * geometry.chips_per_us).min(0.5 * cell.zone_chips as f32),
-            blur: 2.0 * EDGE_BLUR_US * geometry.chips_per_us * evidence_per_chip,
             max_cfo: cell.air.max_cfo as f32,
             cfo_error: cycle * ((6.0 / sighting.statistic).sqrt() / std::f32::consts::TAU).max(0.01),
         }
@@ -186,9 +198,9 @@ impl Priors {
 
     fn delay(&self, delay_chips: f32) -> f32 {
         if self.is_far(delay_chips) {
-            OUTSIDE + self.blur
+            OUTSIDE
         } else if delay_chips < -ON_TIME_CHIPS {
-            (EARLY_PER_CHIP * (-delay_chips - ON_TIME_CHIPS)).min(ZONE_END) + self.blur
+            (EARLY_PER_CHIP * (-delay_chips - ON_TIME_CHIPS)).min(ZONE_END)
         } else {
             ZONE_END * ((delay_chips - self.radius_chips) / (self.zone_chips - self.radius_chips)).max(0.0)
         }

@@ -12,10 +12,12 @@ pub(super) const RANGE: f32 = 1e-5;
 /// What subtracting a real device leaves beside it, as a share of its power: one chip from its peak, and at the
 /// place to which one subcarrier of offset moves that. Both fall with the square of the distance.
 const BESIDE_PEAK: f32 = 0.02;
-const AT_ALIAS: f32 = 1e-3;
-/// Of the fading that was fitted, this much more is taken to be left at those places.
-const UNFITTED_FADING: f32 = 0.3;
-const ALIASES: i32 = 8;
+const AT_ALIAS: f32 = 3e-4;
+/// Fading that is not a straight line leaves at most this times the square of the share that is.
+const UNFITTED_FADING: f32 = 3.0;
+/// Phase noise is random, and reaches this many times the level that was measured.
+const JITTER_PEAKS: f32 = 20.0;
+const ALIASES: i32 = 60;
 /// A mirror image is at least this far under its device: 15 dB. A radio's IQ imbalance gives 25 to 50.
 const IMAGE: f32 = 0.03;
 /// Peaks on one preamble within this time and this offset are one device's echoes.
@@ -99,18 +101,18 @@ fn lag_at(plan: &Plan, device: &Device, whole: i32) -> f32 {
 }
 
 /// Whether `weak` could be what a real transmitter's ripple, phase noise and fading leave of `strong`.
-fn is_leftover(plan: &Plan, weak: &Device, strong: &Device) -> bool {
+pub(super) fn is_leftover(plan: &Plan, weak: &Device, strong: &Device) -> bool {
     let (peak, other) = (strong.reading.peak, weak.reading.peak);
     let apart = (other.cfo - peak.cfo).round() as i32;
     let spread_chips = crate::prach::cell::DELAY_SPREAD_US as f32 * plan.geometry.chips_per_us;
+    // Over several repetitions, slow changes stay within a fraction of a subcarrier.
+    let slow = (AT_ALIAS + UNFITTED_FADING * strong.fading_share.powi(2)) / plan.geometry.repetitions.pow(2) as f32;
+    let at_first_alias = slow + JITTER_PEAKS * strong.jitter_share / plan.geometry.repetitions as f32;
     let limit = |alias: i32| {
         let chips = plan.geometry.wrapped(lag_at(plan, weak, apart - alias) - peak.lag_chips).abs();
         match alias {
             0 => BESIDE_PEAK / (chips / spread_chips * 3.0).max(1.0).powi(2),
-            _ => {
-                let share = (AT_ALIAS + UNFITTED_FADING * strong.fading_share) / (alias * alias) as f32;
-                share / (chips / spread_chips).max(1.0).powi(4)
-            }
+            _ => at_first_alias / (alias * alias) as f32 / (chips / spread_chips).max(1.0).powi(4),
         }
     };
     (weak.subchannel, other.root) == (strong.subchannel, peak.root)
