@@ -40,6 +40,7 @@ mod words;
 pub use air::{Detection, UnusableSlot};
 pub use config::{Config, ConfigError};
 pub use num_complex::Complex32;
+pub use prach::scan::{ScanError, ScannedBurst, Scanner};
 pub use ranging::detect::{Detector, textbook};
 pub use ranging::waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot};
 pub use receiver::Receiver;

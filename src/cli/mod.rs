@@ -12,6 +12,7 @@ mod prach;
 mod progress;
 mod radio;
 mod receive;
+mod scan;
 mod values;
 
 use std::io::{self, Write};
@@ -41,6 +42,7 @@ enum Command {
     Radio(Box<radio::Command>),
     #[command(flatten)]
     Files(files::Command),
+    Scan(Box<scan::Args>),
     Evaluate(evaluate::Args),
     Config(config::Args),
     #[command(flatten)]
@@ -66,6 +68,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => demo::run(&args),
         Command::Radio(command) => command.run(),
         Command::Files(command) => command.run(),
+        Command::Scan(args) => scan::run(&args),
         Command::Evaluate(args) => evaluate::run(&args),
         Command::Config(args) => config::run(&args),
         Command::Manual(command) => command.run(&Cli::command()),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use crate::pipeline::{Chunk, Tap};
 
@@ -17,26 +17,34 @@ pub(super) fn bar(length: u64) -> ProgressBar {
 
 /// Follows a stretch of the stream with a [`bar`], which appears only once the wait is noticeable.
 pub(super) struct StreamProgress {
-    indices: Range<u64>,
+    first_index: u64,
     started: Instant,
-    bar: Option<ProgressBar>,
+    bar: ProgressBar,
+    is_shown: bool,
 }
 
 impl StreamProgress {
     const DELAY: Duration = Duration::from_millis(500);
 
     pub fn new(indices: Range<u64>) -> Self {
-        Self { indices, started: Instant::now(), bar: None }
+        let bar = bar(indices.end.saturating_sub(indices.start));
+        bar.set_draw_target(ProgressDrawTarget::hidden());
+        Self { first_index: indices.start, started: Instant::now(), bar, is_shown: false }
+    }
+
+    /// For those who print on the same terminal.
+    pub fn handle(&self) -> ProgressBar {
+        self.bar.clone()
     }
 }
 
 impl Tap for StreamProgress {
     fn see(&mut self, chunk: &Chunk) -> anyhow::Result<()> {
         if self.started.elapsed() > Self::DELAY {
-            let Range { start, end } = self.indices;
-            let done = chunk.end().saturating_sub(start);
-            let shown = || bar(end.saturating_sub(start)).with_position(done);
-            self.bar.get_or_insert_with(shown).set_position(done);
+            if !std::mem::replace(&mut self.is_shown, true) {
+                self.bar.set_draw_target(ProgressDrawTarget::stderr());
+            }
+            self.bar.set_position(chunk.end().saturating_sub(self.first_index));
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ mod format;
 mod geometry;
 mod narrowband;
 mod rules;
+pub(crate) mod scan;
 mod schedule;
 mod sequence;
 mod sim;

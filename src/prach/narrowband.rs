@@ -74,7 +74,7 @@ impl BandSplitter {
             band.fill(Complex32::ZERO);
             self.decimator.apply(&self.shifted, first_time, &mut band[valid.clone()]);
             total_energy += energy(band);
-            self.tones.clean(&bands.bounds, band);
+            self.tones.clean(band, valid.clone(), geometry.window_start());
         }
         match total_energy / bands.samples.len() as f32 {
             power if USABLE_POWER.contains(&power) => Ok(()),

@@ -72,16 +72,8 @@ pub(super) fn sequences(spec: &PrachSpec, format: &Format) -> Result<(usize, Vec
 /// The first subcarrier of each occasion in frequency, in the preamble's spacings from the carrier.
 pub(super) fn first_subcarriers(spec: &PrachSpec, format: &Format) -> Result<Vec<i64>, RuleError> {
     let per_block = (12.0 * spec.carrier_spacing_hz() / format.spacing_hz()) as i64;
-    let blocks = occasion_blocks(spec, format);
-    // k̄ of TS 38.211 table 6.3.3.2-1. LTE's includes its shift by half a subcarrier.
-    let guard = match (spec.standard, format.is_short(), per_block) {
-        (Standard::Lte, ..) => 13,
-        (_, true, _) => 2,
-        (_, _, 144) => 7,
-        (_, _, 288) => 1,
-        (_, _, 36) => 12,
-        _ => 10,
-    };
+    let blocks = occasion_blocks(format, spec.carrier_spacing_hz());
+    let guard = guard_subcarriers(spec.standard, format, spec.carrier_spacing_hz());
     let needed = blocks * spec.frequency_occasions;
     require(needed <= spec.resource_blocks, "prach.resource_blocks", || {
         format!("{} are too few for occasions that take {needed}", spec.resource_blocks)
@@ -99,8 +91,21 @@ pub(super) fn first_subcarriers(spec: &PrachSpec, format: &Format) -> Result<Vec
 }
 
 /// The resource blocks that one occasion takes.
-pub(super) fn occasion_blocks(spec: &PrachSpec, format: &Format) -> u32 {
-    (format.length as f64 * format.spacing_hz() / (12.0 * spec.carrier_spacing_hz())).ceil() as u32
+pub(super) fn occasion_blocks(format: &Format, carrier_spacing_hz: f64) -> u32 {
+    (format.length as f64 * format.spacing_hz() / (12.0 * carrier_spacing_hz)).ceil() as u32
+}
+
+/// k̄ of TS 38.211 table 6.3.3.2-1: from the edge of the occasion's resource blocks to its first subcarrier. LTE's
+/// includes its shift by half a subcarrier.
+pub(super) fn guard_subcarriers(standard: Standard, format: &Format, carrier_spacing_hz: f64) -> i64 {
+    match (standard, format.is_short(), (carrier_spacing_hz / format.spacing_hz()) as u32) {
+        (Standard::Lte, ..) => 13,
+        (_, true, _) => 2,
+        (_, _, 12) => 7,
+        (_, _, 24) => 1,
+        (_, _, 3) => 12,
+        _ => 10,
+    }
 }
 
 pub(super) fn check_rate(spec: &PrachSpec, format: &Format, band_edge_hz: f64) -> Result<(), RuleError> {

@@ -92,6 +92,11 @@ impl Configuration {
         })
     }
 
+    /// The same twice, unless it is an A/B format.
+    pub fn formats(&self) -> [Format; 2] {
+        [self.format, self.last_format]
+    }
+
     /// "0", "B4" or "A1/B1".
     pub fn format_name(&self) -> String {
         let (first, last) = (self.format.name, self.last_format.name);

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
-use super::format::LONG;
+use super::format::{LONG, SHORT};
 
 pub(super) const PREAMBLES: usize = 64;
 
@@ -13,6 +13,11 @@ pub(super) const PREAMBLES: usize = 64;
 static LONG_ROOTS: LazyLock<Vec<usize>> = LazyLock::new(|| {
     let numbers = include_str!("tables/long-roots.txt").lines().skip(1).flat_map(str::split_whitespace);
     numbers.filter_map(|number| number.parse().ok()).collect()
+});
+
+/// exp(j2π·n/L) for the short and the long length.
+static UNIT_ROOTS: LazyLock<[Vec<Complex32>; 2]> = LazyLock::new(|| {
+    [SHORT, LONG].map(|length| (0..length).map(|n| Complex32::cis((TAU * n as f64 / length as f64) as f32)).collect())
 });
 
 /// The Zadoff-Chu sequence x(n) = exp(−jπ·u·n·(n + 1)/L).
@@ -36,6 +41,10 @@ impl Root {
         Self::new(number_of_logical(index, length), length)
     }
 
+    pub fn logical_index(self) -> usize {
+        (0..self.length - 1).find(|&index| number_of_logical(index, self.length) == self.number).unwrap_or(0)
+    }
+
     /// The root that a mirrored spectrum turns this one into.
     pub fn conjugate(self) -> Self {
         Self { number: self.length - self.number, inverse: self.length - self.inverse, ..self }
@@ -46,7 +55,7 @@ impl Root {
     pub fn subcarrier(self, k: i64) -> Complex32 {
         let length = self.length as i64;
         let steps = ((self.inverse as i64 * k + 1) * k * ((length + 1) / 2)).rem_euclid(length);
-        Complex32::cis((TAU * steps as f64 / length as f64) as f32)
+        UNIT_ROOTS[usize::from(self.length == LONG)][steps as usize]
     }
 
     /// C_v for each of this root's preambles, with `zone` chips for each.
@@ -112,7 +121,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::prach::format::{LTE_FORMATS, SHORT};
+    use crate::prach::format::LTE_FORMATS;
 
     #[test]
     fn the_closed_form_is_the_dft_of_the_standards_sequence() {

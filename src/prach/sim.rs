@@ -144,7 +144,7 @@ impl Transmit for Transmitter {
         random: &mut Random,
     ) {
         let (spec, rate_hz) = (&self.cell.spec, self.cell.air.sample_rate_hz);
-        let blocks = occasion_blocks(spec, &self.cell.format) * spec.frequency_occasions;
+        let blocks = occasion_blocks(&self.cell.format, spec.carrier_spacing_hz()) * spec.frequency_occasions;
         let taken = i64::from(spec.frequency_start)..i64::from(spec.frequency_start + blocks);
         let (half, nyquist) = (6 * i64::from(spec.resource_blocks), (rate_hz / spec.carrier_spacing_hz() / 2.0) as i64);
         let is_free = |subcarrier: &i64| subcarrier.abs() < nyquist && !taken.contains(&((subcarrier + half) / 12));

@@ -4,10 +4,11 @@
 //! in, it would count as noise.
 
 use std::f32::consts::TAU;
+use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::geometry::{Bounds, Geometry};
+use super::geometry::Geometry;
 use super::transforms::{Transform, Window};
 use super::vector::{add_scaled, dot, energy, rotate};
 
@@ -29,10 +30,11 @@ impl ToneRemover {
         Self { geometry, transform: Transform::new(geometry.symbol_samples), bins, tone }
     }
 
-    pub fn clean(&mut self, bounds: &Bounds, samples: &mut [Complex32]) {
+    /// Looks for tones in the symbol at `window_start`, and takes them out of all the `valid` samples.
+    pub fn clean(&mut self, samples: &mut [Complex32], valid: Range<usize>, window_start: usize) {
         for _ in 0..MAX_TONES {
-            let Some(rough) = self.strongest_tone(samples) else { return };
-            let samples = &mut samples[bounds.valid.clone()];
+            let Some(rough) = self.strongest_tone(samples, window_start).filter(|_| valid.len() > 1) else { return };
+            let samples = &mut samples[valid.clone()];
             let mut cycles_per_sample = f64::from(rough) / self.geometry.symbol_samples as f64;
             // Each span's estimate is good enough to unwrap the phase over the next.
             let spans = (0..).map(|doubling| self.geometry.symbol_samples << doubling);
@@ -47,8 +49,8 @@ impl ToneRemover {
     }
 
     /// In spacings.
-    fn strongest_tone(&mut self, samples: &[Complex32]) -> Option<f32> {
-        let window = Window { start: self.geometry.window_start(), repetitions: 1, cfo: 0.0 };
+    fn strongest_tone(&mut self, samples: &[Complex32], start: usize) -> Option<f32> {
+        let window = Window { start, repetitions: 1, cfo: 0.0 };
         self.transform.demodulate(&self.geometry, samples, window, &mut self.bins);
         let limit = TONE_OVER_MEAN * energy(&self.bins) / self.bins.len() as f32;
         let outliers = self.bins.iter().map(Complex32::norm_sqr).enumerate().filter(|&(_, power)| power > limit);

@@ -37,16 +37,22 @@ kernel! {
 kernel! {
     /// Σ a·conj(b), over runs of one length.
     pub(super) fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
-        let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-        let (mut straight, mut crossed) = (Lanes::ZERO, Lanes::ZERO);
-        for (&a, &b) in whole_a.iter().zip(whole_b) {
-            let (a, b): ([f32; LANES], [f32; LANES]) = (bytemuck::cast(a), bytemuck::cast(b));
-            straight += Lanes(a) * Lanes(b);
-            crossed += Lanes(a) * Lanes([b[1], b[0], b[3], b[2], b[5], b[4], b[7], b[6]]);
-        }
-        let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
-        rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
+        dot_inlined(a, b)
     }
+}
+
+/// [`dot`], for use inside another kernel.
+#[inline(always)]
+pub(super) fn dot_inlined(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let (mut straight, mut crossed) = (Lanes::ZERO, Lanes::ZERO);
+    for (&a, &b) in whole_a.iter().zip(whole_b) {
+        let (a, b): ([f32; LANES], [f32; LANES]) = (bytemuck::cast(a), bytemuck::cast(b));
+        straight += Lanes(a) * Lanes(b);
+        crossed += Lanes(a) * Lanes([b[1], b[0], b[3], b[2], b[5], b[4], b[7], b[6]]);
+    }
+    let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
+    rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
 }
 
 kernel! {

@@ -7,7 +7,7 @@ mod record;
 mod replay;
 mod synth;
 
-pub(super) use input::{InputArgs, QuitOnSignal};
+pub(super) use input::{InputArgs, Opened, QuitOnSignal};
 pub(super) use record::RecordArgs;
 
 #[derive(Debug, clap::Subcommand)]

@@ -11,13 +11,16 @@ pub(super) use inspect::{Request, inspect};
 
 use super::files::InputArgs;
 use crate::Config;
+use crate::prach::scan::explain_mismatch;
 
-/// What may be wrong with a recording that gave no device.
+/// What may be wrong with a recording that gave no device, going by a scan of its start.
 pub(super) fn hints(path: &Path, input: &InputArgs, config: &Config) -> Vec<String> {
-    let first = config.air().grid.slot(config.air().grid.slots_begun(0));
-    let length = input.reopen(path, config).ok().and_then(|opened| opened.length_samples());
-    let is_short = config.prach_cell().is_some() && length.is_some_and(|length| length < first.end - first.start);
-    Vec::from_iter(
-        is_short.then(|| format!("an occasion needs {} samples; pad the file with zeros", first.end - first.start)),
-    )
+    let (Some(cell), Ok(opened)) = (config.prach_cell(), input.reopen(path, config)) else { return Vec::new() };
+    let needed = cell.air.grid.slot_samples() as u64;
+    if let Some(length) = opened.length_samples().filter(|&length| length < needed) {
+        return vec![format!(
+            "an occasion with its guard time takes {needed} samples, and there are {length}; add zeros at the end"
+        )];
+    }
+    super::scan::glance(path, input, config).map(|findings| explain_mismatch(cell, &findings)).unwrap_or_default()
 }

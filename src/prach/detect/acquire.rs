@@ -18,6 +18,9 @@ const MAX_BLOCKS: usize = 12 * BLOCKS_PER_SYMBOL;
 const STEPS_PER_CYCLE: usize = 4;
 /// Noise averaged over the repetitions may be this much over what each one's own suggests, by chance.
 const AVERAGE_OVER_SINGLE: f32 = 1.2;
+/// A preamble lasts the whole window. A peak that has more than this from one quarter of it is something short that
+/// resembles a root, such as a reference signal; in the weakest device noise does that once in 10⁴.
+const LARGEST_PART: f32 = 0.6;
 /// Single precision and the filter leave this much of any signal behind.
 pub(super) const LEAST_NOISE: f32 = 1e-7;
 
@@ -31,10 +34,18 @@ pub(super) struct Sighting {
     pub noise: PerAntenna<f32>,
 }
 
+/// What despreading makes of a peak.
+struct Tone {
+    cfo: f32,
+    height: f32,
+    /// The largest share of the height that comes from one quarter of the time.
+    largest_part: f32,
+}
+
 pub(super) struct Acquirer {
     transform: Transform,
-    /// The root at the peak's lag: its subcarriers with their margins, and its waveform over the window.
-    sent: Vec<Complex32>,
+    /// The root's subcarriers, with their margins, at the peak's lag.
+    pub sent: Vec<Complex32>,
     waveform: Vec<Complex32>,
     bins: Vec<Complex32>,
     /// For each antenna, the received subcarriers with their margins.
@@ -58,10 +69,10 @@ impl Acquirer {
 
     /// None unless the peak passes the threshold.
     pub fn look(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> Option<Sighting> {
-        let (cfo, _) = self.best_offset(plan, band, rough, 0);
+        let Tone { cfo, largest_part, .. } = self.best_offset(plan, band, rough, 0);
         let found = self.look_at(plan, band, Peak { cfo, ..rough });
         let (root, geometry) = (plan.cell.roots[rough.root].root, &plan.geometry);
-        if found.statistic <= plan.thresholds.device {
+        if found.statistic <= plan.thresholds.device || largest_part > LARGEST_PART {
             return None;
         }
         if geometry.repetitions > 1 || ![1, root.length - 1].contains(&root.inverse) {
@@ -73,7 +84,7 @@ impl Acquirer {
             (geometry.window_start() * BLOCKS_PER_SYMBOL / geometry.symbol_samples).min(BLOCKS_PER_SYMBOL / 2);
         let along_ridge = (-3..=3).map(|step| {
             let moved = Peak { lag_chips: found.peak.lag_chips + 0.2 * step as f32, ..found.peak };
-            let (cfo, height) = self.best_offset(plan, band, moved, prefix_blocks);
+            let Tone { cfo, height, .. } = self.best_offset(plan, band, moved, prefix_blocks);
             (Peak { cfo, ..moved }, height)
         });
         let (best, _) = along_ridge.max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -115,14 +126,8 @@ impl Acquirer {
         found
     }
 
-    /// One symbol of the last peak that was looked at, with power 1.
-    pub fn symbol(&mut self, geometry: &Geometry) -> &[Complex32] {
-        self.transform.waveform(&self.sent[geometry.band()])
-    }
-
-    /// Despread, the peak is a tone at its carrier offset. Returns that and the tone's height, over the window and
-    /// some blocks of the prefix.
-    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak, prefix_blocks: usize) -> (f32, f32) {
+    /// Despread, the peak is a tone at its carrier offset. It is taken over the window and some blocks of the prefix.
+    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak, prefix_blocks: usize) -> Tone {
         let geometry = &plan.geometry;
         let (blocks, block_samples) =
             (BLOCKS_PER_SYMBOL * geometry.repetitions + prefix_blocks, geometry.symbol_samples / BLOCKS_PER_SYMBOL);
@@ -153,7 +158,17 @@ impl Acquirer {
         for step in [1.0, 0.25].map(|share| share / steps as f32) {
             cfo += step * vertex(height(cfo - step), height(cfo), height(cfo + step));
         }
-        (cfo, height(cfo))
+        let step = Complex32::cis(-TAU * (cfo - whole) / BLOCKS_PER_SYMBOL as f32);
+        let mut parts = [0.0; MAX_BLOCKS];
+        for sums in &sums[..plan.antennas] {
+            let turns = || std::iter::successors(Some(Complex32::ONE), |turn| Some(turn * step));
+            let turned = || sums[..blocks].iter().zip(turns()).map(|(block, turn)| block * turn);
+            let total: Complex32 = turned().sum();
+            parts.iter_mut().zip(turned()).for_each(|(part, block)| *part += (block * total.conj()).re);
+        }
+        let quarters = parts[..blocks].windows(blocks / 4).map(|quarter| quarter.iter().sum::<f32>());
+        let height = height(cfo);
+        Tone { cfo, height, largest_part: quarters.fold(0.0, f32::max) / (height * height) }
     }
 
     fn best_lag(&mut self, plan: &Plan, rough: Peak, energies: &PerAntenna<f32>) -> f32 {

@@ -44,7 +44,7 @@ impl Steps {
     /// Subtracts the device at a peak into `burst`, if there is one.
     fn measure(&mut self, plan: &Plan, band: &mut Band<'_>, peak: Peak, burst: &mut [Complex32]) -> Option<Device> {
         let sighting = self.acquirer.look(plan, band, peak)?;
-        let reading = self.reader.read(plan, band, &sighting, &mut self.acquirer);
+        let reading = self.reader.read(plan, band, &sighting, &self.acquirer);
         let is_believed = !reading.is_outside || sighting.statistic > plan.thresholds.outside_cell;
         is_believed.then(|| self.fitter.cancel(plan, band, reading, burst))
     }
@@ -108,7 +108,9 @@ impl Canceller {
         while let Some(device) = self.devices.get_mut(first + index) {
             add_scaled(band.samples, &self.bursts[index], Complex32::ONE);
             if let Some(again) = self.steps.measure(&self.plan, band, device.reading.peak, &mut self.bursts[index]) {
-                (*device, index) = (again, index + 1);
+                // Its leftovers may have been subtracted since, and would no longer show.
+                *device = Device { jitter_share: again.jitter_share.max(device.jitter_share), ..again };
+                index += 1;
             } else {
                 self.devices.remove(first + index);
                 self.bursts[index..].rotate_left(1);

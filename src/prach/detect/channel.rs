@@ -11,8 +11,9 @@ use super::plan::PerAntenna;
 use crate::air::MAX_ANTENNAS;
 use crate::prach::cell::DELAY_SPREAD_US;
 use crate::prach::geometry::Geometry;
+use crate::prach::vector::add_scaled;
 
-pub(super) const MAX_TAPS: usize = 16;
+pub(in crate::prach) const MAX_TAPS: usize = 16;
 /// Places for a tap: 3 µs on each side at 30 kHz.
 const MAX_PLACES: usize = 49;
 /// A tap that the chosen ones explain to within this share adds only rounding errors.
@@ -22,9 +23,9 @@ const LEAST_NOVELTY: f64 = 1e-4;
 const OUTSIDE_ZONE_SHARE: f64 = 0.05;
 
 /// The correlation at each place, for each antenna.
-pub(super) type Correlations = [PerAntenna<Complex64>; MAX_PLACES];
+pub(in crate::prach) type Correlations = [PerAntenna<Complex64>; MAX_PLACES];
 
-pub(super) struct TapFitter {
+pub(in crate::prach) struct TapFitter {
     /// The places on each side of the peak.
     pub reach: usize,
     antennas: usize,
@@ -34,7 +35,7 @@ pub(super) struct TapFitter {
 
 /// The taps in the order of their choice, the peak first.
 #[derive(Clone, Debug)]
-pub(super) struct Taps {
+pub(in crate::prach) struct Taps {
     pub count: usize,
     pub places: [usize; MAX_TAPS],
     /// What each added to the explained power, for each antenna.
@@ -62,6 +63,22 @@ impl TapFitter {
         for (place, at_place) in correlations[..=2 * self.reach].iter_mut().enumerate() {
             let value = profile[(place + profile.len() - self.reach) % profile.len()];
             at_place[antenna] = Complex64::new(value.re.into(), value.im.into());
+        }
+    }
+
+    /// Fills `received` with one symbol of what was `sent`, as the taps deliver it.
+    pub fn pass_through(
+        &self,
+        taps: &Taps,
+        gains: &[Complex32; MAX_TAPS],
+        sent: &[Complex32],
+        received: &mut [Complex32],
+    ) {
+        received.fill(Complex32::ZERO);
+        for (&place, &gain) in taps.places[..taps.count].iter().zip(gains) {
+            let late = (place + sent.len() - self.reach) % sent.len();
+            add_scaled(&mut received[late..], sent, gain);
+            add_scaled(&mut received[..late], &sent[sent.len() - late..], gain);
         }
     }
 

@@ -1,13 +1,13 @@
 //! Fits a device's channel and carrier offset, and takes its burst out of the samples.
 
 use std::f32::consts::{PI, TAU};
-use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
-use super::channel::{Correlations, MAX_TAPS, TapFitter, Taps};
+use super::channel::{Correlations, TapFitter, Taps};
 use super::plan::{Band, Peak, PerAntenna, Plan};
 use super::reading::Reading;
+use super::remains::{CURVES, blank_edges, jitter_share, weigh_by_curve};
 use crate::air::MAX_ANTENNAS;
 use crate::prach::geometry::Geometry;
 use crate::prach::transforms::{Transform, Window, delayed, repeat};
@@ -18,7 +18,7 @@ const MAX_TURNS: usize = 8;
 /// The burst's phase is followed in this many blocks.
 const PHASE_BLOCKS: usize = 16;
 /// A device this far over the noise in the correlation leaves its fading behind unless that is fitted too.
-const FADING_MATTERS: f32 = 300.0;
+const FADING_MATTERS: f32 = 150.0;
 /// A tap is an earlier path if it is this significant beyond the antennas' count, this far ahead, and not too weak.
 const PATH_SIGNIFICANCE: f64 = 9.0;
 const PATH_CHIPS: f32 = 0.8;
@@ -33,8 +33,10 @@ pub(super) struct Device {
     pub delay_chips: f32,
     /// Of all paths, on each antenna.
     pub powers: PerAntenna<f32>,
-    /// The share of that power which lies in the change of the channel over the burst.
+    /// The share of that power which lies in a steady change of the channel over the burst.
     pub fading_share: f32,
+    /// The share in the last curve that was fitted to that change, which bounds what is left of it.
+    pub last_curve_share: f32,
     /// What is left of it one subcarrier away, as a share of its power. Phase noise leaves 1/k² of that k away.
     pub jitter_share: f32,
     /// The standard error of the offset, in spacings.
@@ -101,15 +103,30 @@ impl Fitter {
         add_scaled(band.samples, burst, -Complex32::ONE);
         let power = turn.powers.iter().sum::<f32>();
         let is_strong = snr > FADING_MATTERS;
-        let fading = if is_strong { self.cancel_fading(plan, band, &reading, &turn.taps, burst) } else { 0.0 };
+        let mut shares = [0.0; CURVES];
+        let mut last_curve_share = 0.0;
+        // A curve that noise alone would have given ends the series.
+        let noise_share = 3.0 * (turn.taps.count * plan.antennas + 1) as f32 / snr;
+        for (curve, share) in shares.iter_mut().enumerate().take_while(|_| is_strong) {
+            *share = self.cancel_fading(plan, band, &reading, &turn.taps, curve, burst) / power;
+            last_curve_share = *share;
+            if *share < noise_share {
+                break;
+            }
+        }
+        let jitter_share = if is_strong { jitter_share(geometry, band, &reading, burst, snr) } else { 0.0 };
+        if snr > (geometry.subcarriers * geometry.repetitions * plan.antennas) as f32 {
+            blank_edges(geometry, band, &reading, &turn.taps, self.taps.reach, burst);
+        }
         reading.peak.power = power / plan.antennas as f32;
         Device {
             reading,
             subchannel: 0,
             delay_chips: reading.delay_chips - self.lead_of_first_path(plan, &reading, &turn.taps),
             powers: turn.powers,
-            fading_share: fading / power,
-            jitter_share: if is_strong { jitter_share(geometry, band, &reading, burst, snr) } else { 0.0 },
+            fading_share: shares[0],
+            last_curve_share,
+            jitter_share,
             cfo_error: cfo_error(geometry, snr),
         }
     }
@@ -133,7 +150,7 @@ impl Fitter {
         let zone_start = reading.delay_chips.min(0.0) - 1.0;
         let zone = match reading.is_outside {
             true => f32::NEG_INFINITY..f32::INFINITY,
-            false => place(zone_start)..place((plan.cell.zone_chips as f32 - 1.0).max(reading.delay_chips + 1.0)),
+            false => place(zone_start)..place((plan.cell.zone_chips as f32 - 0.4).max(reading.delay_chips + 1.0)),
         };
         let taps = self.taps.choose(&correlations, &energies, geometry.subcarriers, zone);
 
@@ -141,7 +158,7 @@ impl Fitter {
         let (mut powers, mut noise, mut slope) = ([0.0; MAX_ANTENNAS], [0.0; MAX_ANTENNAS], PhaseSlope::default());
         for (antenna, (samples, burst)) in band.antennas(geometry).zip(burst.chunks_mut(geometry.samples)).enumerate() {
             let (gains, power) = taps.solve(&correlations, antenna);
-            self.make_symbol(&taps, &gains);
+            self.taps.pass_through(&taps, &gains, &self.sent_symbol, &mut self.symbol);
             burst.fill(Complex32::ZERO);
             repeat(geometry, &self.symbol, cfo, span.start, &mut burst[span.clone()]);
             let unexplained = (energies[antenna] - power).max(super::acquire::LEAST_NOISE * energies[antenna]);
@@ -159,23 +176,14 @@ impl Fitter {
         Turn { taps, powers, noise, lag_step_chips, cfo_step }
     }
 
-    fn make_symbol(&mut self, taps: &Taps, gains: &[Complex32; MAX_TAPS]) {
-        let size = self.symbol.len();
-        self.symbol.fill(Complex32::ZERO);
-        for (&place, &gain) in taps.places[..taps.count].iter().zip(gains) {
-            let late = (place + size - self.taps.reach) % size;
-            add_scaled(&mut self.symbol[late..], &self.sent_symbol, gain);
-            add_scaled(&mut self.symbol[..late], &self.sent_symbol[size - late..], gain);
-        }
-    }
-
-    /// Lets each tap change steadily over the burst, subtracts that too, and returns its power.
+    /// Lets each tap change along one curve over the burst, subtracts that too, and returns its power.
     fn cancel_fading(
         &mut self,
         plan: &Plan,
         band: &mut Band<'_>,
         reading: &Reading,
         taps: &Taps,
+        curve: usize,
         burst: &mut [Complex32],
     ) -> f32 {
         let (geometry, mut total) = (&plan.geometry, 0.0);
@@ -184,7 +192,7 @@ impl Fitter {
         let antennas = band.samples.chunks_mut(geometry.samples).zip(burst.chunks_mut(geometry.samples));
         for (antenna, (samples, burst)) in antennas.enumerate() {
             self.scratch.copy_from_slice(samples);
-            weigh_by_ramp(geometry, window, 0..geometry.samples, &mut self.scratch);
+            weigh_by_curve(geometry, window, curve, 0..geometry.samples, &mut self.scratch);
             self.transform.demodulate(geometry, &self.scratch, window, &mut self.bins);
             self.taps.gather(
                 self.transform.profile(&self.bins, &self.sent[geometry.band()]),
@@ -192,9 +200,9 @@ impl Fitter {
                 &mut correlations,
             );
             let (gains, power) = taps.solve(&correlations, antenna);
-            self.make_symbol(taps, &gains);
+            self.taps.pass_through(taps, &gains, &self.sent_symbol, &mut self.symbol);
             repeat(geometry, &self.symbol, window.cfo, span.start, &mut self.scratch[span.clone()]);
-            weigh_by_ramp(geometry, window, span.clone(), &mut self.scratch);
+            weigh_by_curve(geometry, window, curve, span.clone(), &mut self.scratch);
             add_scaled(&mut samples[span.clone()], &self.scratch[span.clone()], -Complex32::ONE);
             add_scaled(&mut burst[span.clone()], &self.scratch[span.clone()], Complex32::ONE);
             total += power;
@@ -226,44 +234,9 @@ fn window(geometry: &Geometry, band: &Band<'_>, reading: &Reading) -> Window {
     Window { start, repetitions: geometry.repetitions, cfo: reading.peak.cfo }
 }
 
-/// Despreads what is left with what was subtracted, over one symbol, and looks at the three subcarriers on each side.
-/// The median passes over another device that lies on one of them.
-fn jitter_share(geometry: &Geometry, band: &Band<'_>, reading: &Reading, burst: &[Complex32], snr: f32) -> f32 {
-    /// Noise passes this on half of the six once in 400 devices.
-    const OVER_NOISE: f32 = 3.0;
-    let (start, length) = (window(geometry, band, reading).start, geometry.symbol_samples / PHASE_BLOCKS);
-    let (mut blocks, mut subtracted) = ([Complex32::ZERO; PHASE_BLOCKS], 0.0);
-    for (left, burst) in band.antennas(geometry).zip(burst.chunks(geometry.samples)) {
-        for (block, (left, burst)) in
-            blocks.iter_mut().zip(left[start..].chunks(length).zip(burst[start..].chunks(length)))
-        {
-            *block += dot(left, burst);
-        }
-        subtracted += energy(&burst[start..][..geometry.symbol_samples]);
-    }
-    let shares = [-3f32, -2.0, -1.0, 1.0, 2.0, 3.0].map(|away| {
-        let step = Complex32::cis(-TAU * away / PHASE_BLOCKS as f32);
-        (away, (blocks.iter().rfold(Complex32::ZERO, |sum, block| sum * step + block) / subtracted).norm_sqr())
-    });
-    let noise_share = geometry.repetitions as f32 / snr;
-    let mut at_one =
-        shares.map(|(away, share)| if share > OVER_NOISE * noise_share { share * away * away } else { 0.0 });
-    at_one.sort_unstable_by(f32::total_cmp);
-    at_one[3]
-}
-
 /// The Cramér-Rao bound for a tone with this energy over the noise, in spacings.
 fn cfo_error(geometry: &Geometry, snr: f32) -> f32 {
     (6.0 / snr).sqrt() / (TAU * geometry.repetitions as f32)
-}
-
-/// Multiplies by a straight line that has mean 0 and power 1 over the window.
-fn weigh_by_ramp(geometry: &Geometry, window: Window, span: Range<usize>, samples: &mut [Complex32]) {
-    let length = geometry.body_samples() as f32;
-    let (middle, step) = (window.start as f32 + 0.5 * (length - 1.0), 12f32.sqrt() / length);
-    for (sample, n) in samples[span.clone()].iter_mut().zip(span.start as i32..) {
-        *sample *= (n as f32 - middle) * step;
-    }
 }
 
 /// The least-squares slope of the phase between what was received and its model, over all antennas.

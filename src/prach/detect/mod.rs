@@ -2,11 +2,12 @@
 
 mod acquire;
 mod canceller;
-mod channel;
+pub(super) mod channel;
 mod correlator;
 mod fit;
 mod plan;
 mod reading;
+mod remains;
 mod search;
 mod threshold;
 mod verdict;

@@ -8,7 +8,7 @@ use crate::prach::PrachCell;
 use crate::prach::geometry::{Bounds, Geometry};
 use crate::prach::transforms::root_bins;
 
-pub(super) type PerAntenna<T> = [T; MAX_ANTENNAS];
+pub(in crate::prach) type PerAntenna<T> = [T; MAX_ANTENNAS];
 
 /// Built once for a cell.
 pub(super) struct Plan {

@@ -4,14 +4,17 @@
 //! frequency look the same. They differ in where the burst begins and ends, and in which subcarriers lie at its
 //! edges. Each reading gets the log-likelihood of that evidence, less a penalty for lying outside the cell.
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::acquire::{Acquirer, Sighting};
+use super::channel::TapFitter;
 use super::plan::{Band, Peak, Plan};
+use crate::air::MAX_ANTENNAS;
 use crate::lanes::{Lanes, kernel};
-use crate::prach::transforms::repeat;
+use crate::prach::transforms::{Transform, repeat};
+use crate::prach::vector::energy;
 
-/// The share of a device's power that one path with sharp edges is not trusted to explain.
+/// The share of a device's power that a steady channel with sharp edges is not trusted to explain.
 const MISMATCH: f32 = 0.1;
 /// The penalty for any reading far outside the cell. Noise overcomes it about once in 10⁵ devices.
 const OUTSIDE: f32 = 9.0;
@@ -24,6 +27,9 @@ const ON_TIME_CHIPS: f32 = 0.5;
 const EARLY_US: f32 = 6.0;
 /// A transmitter's ramp and the channel blur each edge of a burst by this much.
 const EDGE_BLUR_US: f32 = 0.75;
+/// A fade can hide the start or the end of a burst. A reading that explains that by moving the burst out of the
+/// occasion pays this share of the evidence that the unseen part would have had.
+const UNSEEN: f32 = 0.8;
 /// For each spacing of offset, so that with no evidence the smaller one wins.
 const PER_SPACING: f32 = 1.0;
 /// Two readings inside the cell this close in score cannot be told apart.
@@ -44,6 +50,11 @@ pub(super) struct Reading {
 }
 
 pub(super) struct Reader {
+    transform: Transform,
+    taps: TapFitter,
+    sent_symbol: Vec<Complex32>,
+    /// As one antenna receives it, and that over the whole occasion.
+    symbol: Vec<Complex32>,
     waveform: Vec<Complex32>,
     /// The log-likelihood ratio that the burst fills all the samples before each one.
     evidence: Vec<f32>,
@@ -51,14 +62,24 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(plan: &Plan) -> Self {
-        Self { waveform: vec![Complex32::ZERO; plan.geometry.samples], evidence: vec![0.0; plan.geometry.samples + 1] }
+        let (geometry, zeros) = (&plan.geometry, |length| vec![Complex32::ZERO; length]);
+        Self {
+            transform: Transform::new(geometry.symbol_samples),
+            taps: TapFitter::new(geometry, plan.antennas),
+            sent_symbol: zeros(geometry.symbol_samples),
+            symbol: zeros(geometry.symbol_samples),
+            waveform: zeros(geometry.samples),
+            evidence: vec![0.0; geometry.samples + 1],
+        }
     }
 
-    pub fn read(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting, acquirer: &mut Acquirer) -> Reading {
+    pub fn read(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting, acquirer: &Acquirer) -> Reading {
         let (geometry, peak) = (&plan.geometry, sighting.peak);
         let (preambles, length) = (&plan.cell.roots[peak.root], geometry.subcarriers as f32);
-        repeat(geometry, acquirer.symbol(geometry), peak.cfo, 0, &mut self.waveform);
-        let most_in_time = self.gather_evidence(plan, band, sighting);
+        let most_in_time = self.gather_evidence(plan, band, sighting, acquirer);
+        let window = geometry.window_start()..geometry.window_start() + geometry.body_samples();
+        let per_unseen_sample = UNSEEN * self.evidence_for(window, 0).max(0.0) / geometry.body_samples() as f32;
+        let burst_samples = band.bounds.prefix_samples + geometry.body_samples() as f32;
         let priors = Priors::new(plan, sighting);
         let blur = (EDGE_BLUR_US * geometry.chips_per_us * geometry.samples_per_chip()).round() as usize;
 
@@ -74,7 +95,8 @@ impl Reader {
                 let nearest = lag_chips + shift as f32 - if lag_chips + shift as f32 >= length { length } else { 0.0 };
                 for delay_chips in [nearest - length, nearest, nearest + length] {
                     let (burst, delay_penalty) = (geometry.burst(band.bounds, delay_chips), priors.delay(delay_chips));
-                    let in_time = self.evidence_for(burst, blur);
+                    let unseen = per_unseen_sample * (burst_samples - burst.len() as f32 - blur as f32).max(0.0);
+                    let in_time = self.evidence_for(burst, blur) - unseen;
                     let score = in_time + edges - delay_penalty - cfo_penalty - PER_SPACING * cfo.abs();
                     let is_outside = priors.is_far(delay_chips) || cfo_penalty >= OUTSIDE;
                     if score > best.0 {
@@ -94,14 +116,26 @@ impl Reader {
     }
 
     /// Returns the most that any stretch of the samples has.
-    fn gather_evidence(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting) -> f32 {
-        let geometry = &plan.geometry;
+    fn gather_evidence(&mut self, plan: &Plan, band: &Band<'_>, sighting: &Sighting, acquirer: &Acquirer) -> f32 {
+        let (geometry, length) = (&plan.geometry, plan.geometry.subcarriers);
+        // All the paths are needed: some roots sweep the band slowly, and are then locally as weak as the channel.
+        let (mut correlations, mut energies) = ([[Complex64::ZERO; MAX_ANTENNAS]; _], [0.0; MAX_ANTENNAS]);
+        for (antenna, response) in acquirer.responses.chunks_exact(geometry.bins()).enumerate() {
+            energies[antenna] = energy(&response[geometry.band()]) * length as f32;
+            self.taps.gather(self.transform.waveform(&response[geometry.band()]), antenna, &mut correlations);
+        }
+        let taps = self.taps.choose(&correlations, &energies, length, f32::MIN..f32::MAX);
+        self.sent_symbol.copy_from_slice(self.transform.waveform(&acquirer.sent[geometry.band()]));
         self.evidence.fill(0.0);
-        for ((samples, gain), noise) in band.antennas(geometry).zip(sighting.gains).zip(sighting.noise) {
-            let variance =
-                geometry.symbol_samples as f32 * (noise + MISMATCH * gain.norm_sqr() / geometry.subcarriers as f32);
+        for (antenna, samples) in band.antennas(geometry).enumerate() {
+            let (gains, power) = taps.solve(&correlations, antenna);
+            let later_paths = power - sighting.gains[antenna].norm_sqr();
+            let noise = (sighting.noise[antenna] - later_paths / length as f32).max(0.0);
+            let variance = geometry.symbol_samples as f32 * (noise + MISMATCH * power / length as f32);
             if variance > 0.0 {
-                add_evidence(&mut self.evidence[1..], samples, &self.waveform, gain, variance);
+                self.taps.pass_through(&taps, &gains, &self.sent_symbol, &mut self.symbol);
+                repeat(geometry, &self.symbol, sighting.peak.cfo, 0, &mut self.waveform);
+                add_evidence(&mut self.evidence[1..], samples, &self.waveform, variance);
             }
         }
         let (mut sum, mut lowest, mut highest) = (0.0, 0.0, 0.0);
@@ -123,13 +157,13 @@ impl Reader {
 kernel! {
     /// Where neither answer fits, something else is there, and the samples count for less. That is judged block by
     /// block: a weight for each sample would fold the neighbouring data into the band.
-    fn add_evidence(evidence: &mut [f32], samples: &[Complex32], waveform: &[Complex32], gain: Complex32, variance: f32) {
+    fn add_evidence(evidence: &mut [f32], samples: &[Complex32], waveform: &[Complex32], variance: f32) {
         const BLOCK: usize = 16;
         let blocks = samples.chunks(BLOCK).zip(waveform.chunks(BLOCK));
         for (evidence, (samples, waveform)) in evidence.chunks_mut(BLOCK).zip(blocks) {
             let (mut ratios, mut misfits) = ([0.0; BLOCK], [0.0; BLOCK]);
             for ((ratio, misfit), (sample, sent)) in ratios.iter_mut().zip(&mut misfits).zip(samples.iter().zip(waveform)) {
-                (*ratio, *misfit) = presence(*sample, sent * gain);
+                (*ratio, *misfit) = presence(*sample, *sent);
             }
             let halves = misfits.as_chunks().0;
             let weight = variance.max((Lanes(halves[0]) + Lanes(halves[1])).sum() / (1.5 * BLOCK as f32)).recip();

@@ -13,8 +13,8 @@ pub(super) const RANGE: f32 = 1e-5;
 /// place to which one subcarrier of offset moves that. Both fall with the square of the distance.
 const BESIDE_PEAK: f32 = 0.02;
 const AT_ALIAS: f32 = 3e-4;
-/// Fading that is not a straight line leaves at most this times the square of the share that is.
-const UNFITTED_FADING: f32 = 3.0;
+/// Fading leaves at most this much of the last curve that was fitted to it.
+const UNFITTED_FADING: f32 = 0.5;
 /// Phase noise is random, and reaches this many times the level that was measured.
 const JITTER_PEAKS: f32 = 20.0;
 const ALIASES: i32 = 60;
@@ -106,7 +106,7 @@ pub(super) fn is_leftover(plan: &Plan, weak: &Device, strong: &Device) -> bool {
     let apart = (other.cfo - peak.cfo).round() as i32;
     let spread_chips = crate::prach::cell::DELAY_SPREAD_US as f32 * plan.geometry.chips_per_us;
     // Over several repetitions, slow changes stay within a fraction of a subcarrier.
-    let slow = (AT_ALIAS + UNFITTED_FADING * strong.fading_share.powi(2)) / plan.geometry.repetitions.pow(2) as f32;
+    let slow = (AT_ALIAS + UNFITTED_FADING * strong.last_curve_share) / plan.geometry.repetitions.pow(2) as f32;
     let at_first_alias = slow + JITTER_PEAKS * strong.jitter_share / plan.geometry.repetitions as f32;
     let limit = |alias: i32| {
         let chips = plan.geometry.wrapped(lag_at(plan, weak, apart - alias) - peak.lag_chips).abs();

@@ -1,0 +1,357 @@
+//! The closer look where a trigger has fired: each burst there is identified, measured and subtracted in turn.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use num_complex::{Complex32, Complex64};
+
+use super::ScannedBurst;
+use super::edges::{fills_band, first_subcarrier};
+use super::extent::{Candidate, Despread, Extent, candidates};
+use super::trigger::{Trigger, product_distance};
+use crate::air::MAX_ANTENNAS;
+use crate::prach::detect::channel::TapFitter;
+use crate::prach::downconvert::Decimator;
+use crate::prach::format::Format;
+use crate::prach::geometry::Geometry;
+use crate::prach::sequence::Root;
+use crate::prach::tones::ToneRemover;
+use crate::prach::transforms::{Transform, Window, delayed, repeat, root_bins};
+use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, vertex};
+
+/// Devices that are told apart in one place.
+const MAX_BURSTS: usize = 12;
+/// The roots that the product of subcarriers suggests, of which the best is taken.
+const ROOTS_TRIED: usize = 4;
+/// A root's correlation peak over the mean, which noise passes once in 10⁶ looks.
+const ROOT_THRESHOLD: f32 = 24.0;
+/// The same over the whole burst, after all the choices that fitting it makes.
+const BURST_THRESHOLD: f64 = 45.0;
+/// A burst this far under the strongest in its place may be what subtracting that has left: 30 dB, or 18 dB if it
+/// has the same root or its mirror image.
+const RANGE: f32 = 1e-3;
+const SAME_ROOT_RANGE: f32 = 0.016;
+
+/// The stream as far as it is held.
+pub(super) struct Held<'a> {
+    pub samples: &'a [Complex32],
+    /// The stream index of the first.
+    pub start: i64,
+    /// Those that the stream really had. The others are zeros.
+    pub valid: Range<usize>,
+}
+
+/// A root in the narrow band.
+#[derive(Clone, Copy, Debug)]
+struct Sighting {
+    root: Root,
+    lag_chips: f32,
+    cfo: f32,
+    /// On one subcarrier of one symbol.
+    noise: f32,
+}
+
+/// A stretch of the stream in the narrow band around a trigger.
+struct Cutout {
+    samples: Vec<Complex32>,
+    valid: Range<usize>,
+    /// The held sample, perhaps between two, at which it starts.
+    start: f64,
+    /// Where the trigger's window lies in it.
+    window: Window,
+}
+
+pub(super) struct Examiner {
+    symbol: Format,
+    rate_hz: f64,
+    /// With margins as wide as a trigger's error in frequency.
+    geometry: Geometry,
+    candidates: Vec<Candidate>,
+    decimator: Decimator,
+    transform: Transform,
+    /// For the tone that gives the root away.
+    tone_transform: Transform,
+    tones: ToneRemover,
+    taps: TapFitter,
+    shifted: Vec<Complex32>,
+}
+
+impl Examiner {
+    /// For all the formats that have the same symbol as this one.
+    pub fn new(symbol: Format, rate_hz: f64) -> Self {
+        let margin = if symbol.is_short() { 30 } else { 160 };
+        let mut geometry = Geometry { margin, repetitions: 1, ..Geometry::of_format(&symbol, 0.0) };
+        let (size, candidates) = (geometry.symbol_samples, candidates(&symbol, &geometry));
+        let longest = candidates.iter().map(|shape| shape.format.repetitions + 1).max().unwrap_or(1);
+        geometry.samples = (2 * longest + 2) * size;
+        let ratio = rate_hz / symbol.spacing_hz() / size as f64;
+        Self {
+            decimator: Decimator::new(ratio, geometry.bins() as f64 / size as f64, 50.0),
+            transform: Transform::new(size),
+            tone_transform: Transform::new(4 * symbol.length.next_power_of_two()),
+            tones: ToneRemover::new(geometry),
+            taps: TapFitter::new(&geometry, 1),
+            shifted: Vec::new(),
+            symbol,
+            rate_hz,
+            geometry,
+            candidates,
+        }
+    }
+
+    /// The held samples that it reads on each side of a trigger's start.
+    pub fn reach_samples(&self) -> usize {
+        ((self.geometry.samples / 2 + 2 * self.geometry.symbol_samples) as f64 * self.ratio()) as usize
+            + 2 * self.decimator.reach()
+    }
+
+    /// Held samples in one of the narrow band.
+    fn ratio(&self) -> f64 {
+        self.rate_hz / self.symbol.spacing_hz() / self.geometry.symbol_samples as f64
+    }
+
+    /// The bursts at a trigger, the strongest first.
+    pub fn examine(&mut self, held: &Held<'_>, trigger: &Trigger) -> Vec<ScannedBurst> {
+        // Most triggers are noise, and their own window shows that.
+        let window_only = self.cut_out(held, trigger, 0, trigger.symbols * self.geometry.symbol_samples);
+        if self.find_root(&window_only).is_none() {
+            return Vec::new();
+        }
+        let before = self.geometry.samples / 2 - self.geometry.symbol_samples;
+        let (mut cutout, mut bursts) =
+            (self.cut_out(held, trigger, before, self.geometry.samples), Vec::<ScannedBurst>::new());
+        let mut noise = 0.0;
+        while bursts.len() < MAX_BURSTS {
+            let Some(sighting) = self.find_root(&cutout) else { break };
+            let Some((burst, noise_left)) = self.measure(&mut cutout, sighting, held, trigger) else { break };
+            noise = noise_left;
+            let is_leftover = |strong: &ScannedBurst| {
+                let is_kin = burst.root == strong.root || burst.root + strong.root == self.symbol.length;
+                burst.power_dbfs < strong.power_dbfs + 10.0 * if is_kin { SAME_ROOT_RANGE } else { RANGE }.log10()
+            };
+            if bursts.iter().any(is_leftover) {
+                break;
+            }
+            bursts.push(burst);
+        }
+        let noise_dbfs = 10.0 * (noise * self.symbol.length as f32).log10();
+        bursts.iter_mut().for_each(|burst| burst.snr_db = burst.power_dbfs - noise_dbfs);
+        bursts
+    }
+
+    /// `length` samples of the narrow band, from `before` the trigger's start.
+    fn cut_out(&mut self, held: &Held<'_>, trigger: &Trigger, before: usize, length: usize) -> Cutout {
+        let (ratio, reach) = (self.ratio(), self.decimator.reach());
+        let start = trigger.start as f64 - before as f64 * ratio;
+        let first = start as usize - reach;
+        self.shifted.clear();
+        self.shifted.extend_from_slice(&held.samples[first..][..(length as f64 * ratio) as usize + 2 * reach + 2]);
+        rotate(&mut self.shifted, 0.0, -trigger.centre_hz / self.rate_hz);
+        let mut samples = vec![Complex32::ZERO; length];
+        self.decimator.apply(&self.shifted, start - first as f64, &mut samples);
+        let narrow = |place: usize| (((place as f64 - start) / ratio).ceil() as usize).min(length);
+        let valid = narrow(held.valid.start)..narrow(held.valid.end);
+        self.tones.clean(&mut samples, valid.clone(), before);
+        Cutout { samples, valid, start, window: Window { start: before, repetitions: trigger.symbols, cfo: 0.0 } }
+    }
+
+    fn bins(&mut self, samples: &[Complex32], window: Window) -> Vec<Complex32> {
+        let mut bins = vec![Complex32::ZERO; self.geometry.bins()];
+        self.transform.demodulate(&self.geometry, samples, window, &mut bins);
+        bins
+    }
+
+    /// The strongest root in the trigger's window, over a few offsets.
+    fn find_root(&mut self, cutout: &Cutout) -> Option<Sighting> {
+        let offsets = [0.0, 0.5].map(|cfo| self.best_root(&cutout.samples, Window { cfo, ..cutout.window }));
+        let (height, sighting) = offsets.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (height > ROOT_THRESHOLD).then_some(sighting)
+    }
+
+    /// With its correlation peak over the mean.
+    fn best_root(&mut self, samples: &[Complex32], window: Window) -> Option<(f32, Sighting)> {
+        let (geometry, length, distance) = (self.geometry, self.symbol.length, product_distance(&self.symbol));
+        let mut bins = self.bins(samples, window);
+        // Strong neighbours in the margins must not drown the preamble.
+        let mut powers: Vec<_> = bins[geometry.band()].iter().map(Complex32::norm_sqr).collect();
+        let ceiling = 3.0 * *powers.select_nth_unstable_by(length / 2, f32::total_cmp).1;
+        let scale = Some(ceiling.sqrt().recip()).filter(|scale| scale.is_finite())?;
+        bins.iter_mut().for_each(|bin| *bin *= scale * (ceiling / bin.norm_sqr()).sqrt().min(1.0));
+
+        let tone = self.tone_transform.profile(&bins[..bins.len() - distance], &bins[distance..]);
+        let height = |steps: usize| tone[(steps * tone.len() + length / 2) / length % tone.len()].norm_sqr();
+        let mut tones: Vec<_> = (1..length).map(|inverse| (inverse, height(inverse * distance % length))).collect();
+        tones.select_nth_unstable_by(ROOTS_TRIED, |a, b| b.1.total_cmp(&a.1));
+
+        let mean = energy(&bins) / length as f32;
+        let mut tried = |&(inverse, _): &(usize, f32)| {
+            let root = Root::new(Root::new(inverse, length).inverse, length);
+            let profile = self.transform.profile(&bins, &root_bins(&geometry, root));
+            let (place, top) =
+                profile.iter().map(Complex32::norm_sqr).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let beside = |step: usize| profile[(place + step) % profile.len()].norm();
+            let lag_samples = place as f32 + vertex(beside(profile.len() - 1), top.sqrt(), beside(1));
+            let noise = (mean * window.repetitions as f32) / (scale * scale);
+            Some((
+                top / mean,
+                Sighting { root, lag_chips: lag_samples / geometry.samples_per_chip(), cfo: window.cfo, noise },
+            ))
+        };
+        tones[..ROOTS_TRIED].iter().filter_map(&mut tried).max_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// The root's subcarriers at its lag, with all but those in `band` left out.
+    fn sent(&self, sighting: &Sighting, band: &Range<usize>) -> Vec<Complex32> {
+        let mut sent = vec![Complex32::ZERO; self.geometry.bins()];
+        delayed(&self.geometry, &root_bins(&self.geometry, sighting.root), sighting.lag_chips, &mut sent);
+        sent[..band.start].fill(Complex32::ZERO);
+        sent[band.end..].fill(Complex32::ZERO);
+        sent
+    }
+
+    /// The samples over the root's waveform.
+    fn despread(&mut self, cutout: &Cutout, sighting: &Sighting, band: &Range<usize>) -> Vec<Complex32> {
+        let (sent, mut waveform) = (self.sent(sighting, band), cutout.samples.clone());
+        repeat(&self.geometry, self.transform.waveform(&sent), sighting.cfo, 0, &mut waveform);
+        let mut despread = waveform.clone();
+        correlate(&mut despread, &cutout.samples, &waveform);
+        despread
+    }
+
+    /// The lag of the strongest path near the sighting's, and what was received over what the root sends there.
+    fn response(&mut self, bins: &[Complex32], sighting: &mut Sighting, band: &Range<usize>) -> Vec<Complex32> {
+        const STEP_CHIPS: f32 = 0.3;
+        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS].map(|step| {
+            dot(bins, &self.sent(&Sighting { lag_chips: sighting.lag_chips + step, ..*sighting }, band)).norm()
+        });
+        sighting.lag_chips += STEP_CHIPS * vertex(before, at, after);
+        let mut response = bins.to_vec();
+        correlate(&mut response, bins, &self.sent(sighting, &(0..bins.len())));
+        response
+    }
+
+    /// Subtracts the burst, and returns it with the noise left on one subcarrier. None if it is no preamble.
+    fn measure(
+        &mut self,
+        cutout: &mut Cutout,
+        mut sighting: Sighting,
+        held: &Held<'_>,
+        trigger: &Trigger,
+    ) -> Option<(ScannedBurst, f32)> {
+        let (geometry, size, length) = (self.geometry, self.geometry.symbol_samples, self.symbol.length);
+        let first = cutout.window.start as i64;
+        let mut free = first..first + (cutout.window.repetitions * size) as i64;
+        let (mut band, mut window, mut extent) = (geometry.band(), cutout.window, None);
+        // Offset, extent, delay and band each need the others, and settle in a few turns.
+        for turn in 0..3 {
+            let mut values = self.despread(cutout, &sighting, &band);
+            let seen = (free.start.max(0) as usize).max(cutout.valid.start)..(free.end as usize).min(cutout.valid.end);
+            let step = offset_of_tone(values.get(seen)?, size, if turn == 0 { 0.6 } else { 0.3 });
+            sighting.cfo += step;
+            rotate(&mut values, 0.0, -f64::from(step) / size as f64);
+            let despread = Despread::new(&values, cutout.valid.clone(), sighting.noise * size as f32);
+            free = despread.free_extent(free);
+            extent = despread.best_format(&self.candidates, &geometry, &free);
+            let filled = despread.seen(&extent.map_or(free.clone(), |extent| extent.samples(&geometry)));
+            let repetitions = (filled.len() / size).max(1);
+            let start = ((filled.start + filled.end).saturating_sub(repetitions * size) / 2)
+                .min(geometry.samples - repetitions * size);
+            window = Window { start, repetitions, cfo: sighting.cfo };
+            let bins = self.bins(&cutout.samples, window);
+            let response = self.response(&bins, &mut sighting, &band);
+            let noise = roughness(&response[band.clone()]);
+            sighting.noise =
+                (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[band.clone()]) / length as f32);
+            match first_subcarrier(&response, length, noise) {
+                Some(first) => band = first..first + length,
+                None if turn == 2 => return None,
+                None => {}
+            }
+            let looks_like_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
+            if turn == 2 && looks_like_sounding && !fills_band(&response[band.clone()]) {
+                return None;
+            }
+        }
+        let extent = extent.filter(|extent| extent.score > BURST_THRESHOLD)?;
+        let (power, noise) = self.subtract(cutout, &sighting, &band, window, &extent);
+
+        let Candidate { format, standard, prefix_samples } = extent.candidate;
+        let whole = band.start as i64 - geometry.margin as i64;
+        let lag_chips = f64::from(sighting.lag_chips) - (whole * sighting.root.inverse as i64) as f64;
+        let shift_chips = extent.origin as f64 / f64::from(geometry.samples_per_chip()) - lag_chips;
+        let start = held.start as f64 + cutout.start + (extent.origin as f64 - prefix_samples) * self.ratio();
+        let (samples, chip) = (extent.samples(&geometry), geometry.samples_per_chip().ceil() as i64);
+        let burst = ScannedBurst {
+            sample: start.round() as i64,
+            time_s: start.round() / self.rate_hz,
+            format: format.name,
+            spacing_hz: format.spacing_hz(),
+            root: sighting.root.number,
+            logical_root: sighting.root.logical_index(),
+            cyclic_shift: (shift_chips.round() as i64).rem_euclid(length as i64) as usize,
+            centre_hz: ((trigger.centre_hz + (whole as f64 + f64::from(sighting.cfo)) * format.spacing_hz()) * 10.0)
+                .round()
+                / 10.0,
+            snr_db: 0.0,
+            power_dbfs: 10.0 * power.log10(),
+            standard,
+            duration_us: ((samples.end - samples.start) as f64 * self.ratio() / self.rate_hz * 1e7).round() / 10.0,
+            other_format: extent.other_format,
+            truncated: samples.start + chip < cutout.valid.start as i64 || samples.end - chip > cutout.valid.end as i64,
+            shape: format,
+        };
+        Some((burst, noise))
+    }
+
+    /// Fits the channel and takes the burst out. Returns its power, and the noise left on one subcarrier.
+    fn subtract(
+        &mut self,
+        cutout: &mut Cutout,
+        sighting: &Sighting,
+        band: &Range<usize>,
+        window: Window,
+        extent: &Extent,
+    ) -> (f32, f32) {
+        let (geometry, length, sent) = (self.geometry, self.symbol.length, self.sent(sighting, band));
+        let (bins, mut correlations) = (self.bins(&cutout.samples, window), [[Complex64::ZERO; MAX_ANTENNAS]; _]);
+        self.taps.gather(self.transform.profile(&bins, &sent), 0, &mut correlations);
+        let taps =
+            self.taps.choose(&correlations, &[energy(&bins[band.clone()]); MAX_ANTENNAS], length, f32::MIN..f32::MAX);
+        let (gains, power) = taps.solve(&correlations, 0);
+        let mut symbol = vec![Complex32::ZERO; geometry.symbol_samples];
+        self.taps.pass_through(&taps, &gains, self.transform.waveform(&sent), &mut symbol);
+        let inside = |place: i64| (place.max(0) as usize).clamp(cutout.valid.start, cutout.valid.end);
+        let span = inside(extent.samples(&geometry).start)..inside(extent.samples(&geometry).end);
+        let mut burst = vec![Complex32::ZERO; span.len()];
+        repeat(&geometry, &symbol, sighting.cfo, span.start, &mut burst);
+        add_scaled(&mut cutout.samples[span], &burst, -Complex32::ONE);
+        let symbols = (0..window.repetitions).map(|n| Window {
+            start: window.start + n * symbol.len(),
+            repetitions: 1,
+            ..window
+        });
+        let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[band.clone()])).sum();
+        (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
+    }
+}
+
+/// The noise on one subcarrier of a response, from the differences of neighbours, which a channel hardly has.
+fn roughness(response: &[Complex32]) -> f32 {
+    response.windows(2).map(|pair| (pair[1] - pair[0]).norm_sqr()).sum::<f32>() / (2 * response.len()) as f32
+}
+
+/// The frequency, within ±`reach` spacings, of the tone in despread samples.
+fn offset_of_tone(values: &[Complex32], symbol_samples: usize, reach: f32) -> f32 {
+    const BLOCKS_PER_SYMBOL: usize = 16;
+    let blocks: Vec<Complex32> =
+        values.chunks(symbol_samples / BLOCKS_PER_SYMBOL).map(|block| block.iter().sum()).collect();
+    let height = |cfo: f32| {
+        let step = Complex32::cis(-TAU * cfo / BLOCKS_PER_SYMBOL as f32);
+        blocks.iter().rfold(Complex32::ZERO, |sum, block| sum * step + block).norm()
+    };
+    let step = 0.125 * symbol_samples as f32 / values.len().max(symbol_samples) as f32;
+    let count = (reach / step) as i32;
+    let tried = (-count..=count).map(|n| (n as f32 * step, height(n as f32 * step)));
+    let (cfo, top) = tried.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+    cfo + step * vertex(height(cfo - step), top, height(cfo + step))
+}

@@ -1,0 +1,145 @@
+//! Where a burst begins and ends, and so which format it has.
+
+use std::ops::Range;
+
+use num_complex::{Complex32, Complex64};
+
+use crate::prach::format::{EXTRA_PREFIX_TICKS, Format, LTE_FORMATS, NR_FORMATS};
+use crate::prach::geometry::Geometry;
+
+/// A format this close to the best in log-likelihood is named too.
+const DOUBT: f64 = 4.0;
+/// No format fits if a stretch of any length explains this much more, plus this share. A reference signal of LTE's
+/// uplink is a Zadoff-Chu sequence too, but lasts one symbol with hardly a prefix.
+const MISFIT: f64 = 10.0;
+const MISFIT_SHARE: f64 = 0.12;
+/// For each symbol's worth of a burst that lies outside the stream, so that the shortest that fits is taken.
+const UNSEEN_PENALTY: f64 = 2.0;
+
+/// A format with its name's standard.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Candidate {
+    pub format: Format,
+    pub standard: &'static str,
+    /// With any extra ticks that the half subframe adds.
+    pub prefix_samples: f64,
+}
+
+/// Every length that a burst with this one's symbol can have.
+pub(super) fn candidates(symbol: &Format, geometry: &Geometry) -> Vec<Candidate> {
+    let nr = NR_FORMATS.iter().flat_map(|format| [0, 1].map(|numerology| (format.at_numerology(numerology), "nr")));
+    let mut formats: Vec<(Format, &str)> = Vec::new();
+    for (format, standard) in LTE_FORMATS.into_iter().map(|format| (format, "lte")).chain(nr) {
+        let burst = |format: &Format| (format.symbol_ticks, format.repetitions, format.prefix_ticks);
+        match formats.iter_mut().find(|known| burst(&known.0) == burst(&format)) {
+            Some(known) if known.0.name == format.name && known.1 != standard => known.1 = "both",
+            None if format.symbol_ticks == symbol.symbol_ticks => formats.push((format, standard)),
+            _ => {}
+        }
+    }
+    let samples_per_tick = geometry.symbol_samples as f64 / f64::from(symbol.symbol_ticks);
+    let with_extras = |(format, standard): (Format, &'static str)| {
+        // Only a burst longer than half a subframe can cover both its start and its middle.
+        let most = if format.is_short() { 1 + u32::from(format.body_ticks() > 15_360) } else { 0 };
+        (0..=most).map(move |extra| {
+            let prefix_samples = f64::from(format.prefix_ticks + extra * EXTRA_PREFIX_TICKS) * samples_per_tick;
+            Candidate { format, standard, prefix_samples }
+        })
+    };
+    formats.into_iter().flat_map(with_extras).collect()
+}
+
+/// The best place of the best format.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Extent {
+    pub candidate: Candidate,
+    /// Where the first symbol starts.
+    pub origin: i64,
+    /// The energy that it explains, over the noise.
+    pub score: f64,
+    pub other_format: Option<&'static str>,
+}
+
+impl Extent {
+    pub fn samples(&self, geometry: &Geometry) -> Range<i64> {
+        let body = (self.candidate.format.repetitions * geometry.symbol_samples) as i64;
+        self.origin - self.candidate.prefix_samples.round() as i64..self.origin + body
+    }
+}
+
+/// Running sums of samples that have been despread, so that the burst is a constant.
+pub(super) struct Despread {
+    sums: Vec<Complex64>,
+    /// The samples that the stream had.
+    valid: Range<i64>,
+    /// On one sample.
+    noise: f64,
+}
+
+impl Despread {
+    pub fn new(values: &[Complex32], valid: Range<usize>, noise: f32) -> Self {
+        let running = values.iter().scan(Complex64::ZERO, |sum, value| {
+            *sum += Complex64::new(value.re.into(), value.im.into());
+            Some(*sum)
+        });
+        let sums = std::iter::once(Complex64::ZERO).chain(running).collect();
+        Self { sums, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
+    }
+
+    pub fn seen(&self, samples: &Range<i64>) -> Range<usize> {
+        let inside = |place: i64| place.clamp(self.valid.start, self.valid.end) as usize;
+        inside(samples.start)..inside(samples.end)
+    }
+
+    fn sum(&self, samples: &Range<usize>) -> Complex64 {
+        self.sums[samples.end] - self.sums[samples.start]
+    }
+
+    fn score(&self, samples: Range<i64>) -> f64 {
+        let seen = self.seen(&samples);
+        self.sum(&seen).norm_sqr() / (seen.len().max(1) as f64 * self.noise)
+    }
+
+    /// The stretch of any length around `inside` that is most like a constant.
+    pub fn free_extent(&self, inside: Range<i64>) -> Range<i64> {
+        let mut extent = inside;
+        for _ in 0..2 {
+            extent.start = best_place(self.valid.start..extent.end, |start| self.score(start..extent.end)).0;
+            extent.end = best_place(extent.start + 1..self.valid.end + 1, |end| self.score(extent.start..end)).0;
+        }
+        extent
+    }
+
+    /// None if no format fills about the stretch `free`.
+    pub fn best_format(&self, candidates: &[Candidate], geometry: &Geometry, free: &Range<i64>) -> Option<Extent> {
+        let size = geometry.symbol_samples as i64;
+        let placed = |&candidate: &Candidate| {
+            let (prefix, body) = (candidate.prefix_samples.round() as i64, candidate.format.repetitions as i64 * size);
+            let score = |origin: i64| {
+                let samples = origin - prefix..origin + body;
+                let unseen = prefix + body - self.seen(&samples).len() as i64;
+                self.score(samples) - UNSEEN_PENALTY * unseen as f64 / size as f64
+            };
+            let (by_start, by_end) = (free.start + prefix, free.end - body);
+            let (origin, score) = best_place(by_start.min(by_end) - size / 8..by_start.max(by_end) + size / 8, score);
+            Extent { candidate, origin, score, other_format: None }
+        };
+        let extents: Vec<_> = candidates.iter().map(placed).collect();
+        let best = *extents.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
+        let rivals = extents.iter().filter(|other| other.candidate.format.name != best.candidate.format.name);
+        let rival = rivals.max_by(|a, b| a.score.total_cmp(&b.score)).filter(|rival| best.score - rival.score < DOUBT);
+        let free_score = self.score(free.clone());
+        (free_score - best.score < MISFIT + MISFIT_SHARE * free_score)
+            .then_some(Extent { other_format: rival.map(|rival| rival.candidate.format.name), ..best })
+    }
+}
+
+/// The place with the highest score, looked for coarsely and then sample by sample.
+fn best_place(places: Range<i64>, score: impl Fn(i64) -> f64) -> (i64, f64) {
+    const STRIDE: i64 = 16;
+    let best = |places: &mut dyn Iterator<Item = i64>| {
+        places.map(|place| (place, score(place))).max_by(|a, b| a.1.total_cmp(&b.1))
+    };
+    let coarse = best(&mut places.clone().step_by(STRIDE as usize)).unwrap_or((places.start, 0.0));
+    best(&mut ((coarse.0 - 2 * STRIDE).max(places.start)..(coarse.0 + 2 * STRIDE).min(places.end))).unwrap_or(coarse)
+}

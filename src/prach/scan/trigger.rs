@@ -1,0 +1,222 @@
+//! The cheap watch over the whole band, at one subcarrier spacing.
+//!
+//! Windows one symbol long are transformed, and each bin keeps only its phase. That makes the thresholds
+//! independent of the level, and of spurs and strong neighbours. Two things then give a preamble away:
+//!
+//! - Where the symbol is repeated, or has a long prefix, a window has the same subcarriers as the one a symbol earlier.
+//! - In a Zadoff-Chu sequence the product of two subcarriers a fixed distance apart is a tone along the band, whatever
+//!   the delay. This is for 1.25 kHz, where format 0 has one symbol and a short prefix.
+
+use std::f32::consts::{FRAC_PI_2, TAU};
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use crate::lanes::kernel;
+use crate::prach::format::Format;
+use crate::prach::vector::{correlate, dot, largest, multiply, rotate};
+
+/// The share of a window that each tapered end takes. It keeps strong neighbours out of empty bins.
+const TAPER: f32 = 0.1;
+/// Noise passes these a few hundred times a second at 23 Msps.
+const REPEAT_THRESHOLD: f32 = 10.5;
+const TONE_THRESHOLD: f32 = 16.0;
+/// Bins that are summed before the sums slide along the band.
+const CHUNK: usize = 16;
+/// Bins in which a tone is looked for: a preamble always fills most of one such segment.
+const SEGMENT: usize = 512;
+
+/// The distance of the subcarriers that are multiplied. Next neighbours would make a tone of any burst's edges.
+pub(super) fn product_distance(format: &Format) -> usize {
+    if format.is_short() { 5 } else { 17 }
+}
+
+/// A stretch of time and frequency that deserves a closer look.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Trigger {
+    /// Counted in the samples that were watched.
+    pub start: usize,
+    pub symbols: usize,
+    /// Of the band, roughly. It is a whole number of spacings from the preamble's subcarriers, to within a quarter.
+    pub centre_hz: f64,
+    pub height: f32,
+}
+
+/// Which sign is watched for.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Sign {
+    Repeat,
+    /// With the bins this far, in spacings, from whole multiples of the spacing.
+    Tone(f64),
+}
+
+pub(super) struct Watcher {
+    sign: Sign,
+    format: Format,
+    rate_hz: f64,
+    /// A symbol to the nearest sample.
+    size: usize,
+    fft: Arc<dyn Fft<f32>>,
+    segment_fft: Arc<dyn Fft<f32>>,
+    window: Vec<Complex32>,
+    /// The last three windows' phases, from the lowest frequency up.
+    spectra: [Vec<Complex32>; 3],
+    products: Vec<Complex32>,
+    sums: Vec<Complex32>,
+    /// For each chunk, what undoes the rounding of a symbol to whole samples.
+    chunk_turns: Vec<Complex32>,
+    heights: Vec<f32>,
+    scratch: Vec<Complex32>,
+    pub triggers: Vec<Trigger>,
+}
+
+impl Watcher {
+    pub fn new(format: Format, sign: Sign, rate_hz: f64) -> Self {
+        let symbol_samples = rate_hz / format.spacing_hz();
+        let (size, mut planner) = (symbol_samples.round() as usize, FftPlanner::new());
+        let (fft, segment_fft) = (planner.plan_fft_forward(size), planner.plan_fft_forward(SEGMENT));
+        let taper = |n: usize| {
+            let from_end = (n as f32 + 0.5).min(size as f32 - n as f32 - 0.5) / (TAPER * size as f32);
+            Complex32::from((FRAC_PI_2 * from_end.min(1.0)).sin().powi(2))
+        };
+        let mut window: Vec<_> = (0..size).map(taper).collect();
+        // This also puts the lowest frequency in the first bin.
+        let offset = if let Sign::Tone(offset) = sign { offset } else { 0.0 };
+        rotate(&mut window, 0.0, ((size / 2) as f64 - offset) / size as f64);
+        let mut chunk_turns = vec![Complex32::ONE; size / CHUNK];
+        let cycles_per_bin = (symbol_samples - size as f64) / size as f64;
+        rotate(&mut chunk_turns, -cycles_per_bin * (size / 2) as f64, cycles_per_bin * CHUNK as f64);
+        let zeros = |length| vec![Complex32::ZERO; length];
+        Self {
+            scratch: zeros(fft.get_inplace_scratch_len().max(segment_fft.get_inplace_scratch_len())),
+            spectra: std::array::from_fn(|_| zeros(size)),
+            products: zeros(size),
+            sums: zeros(SEGMENT.max(size / CHUNK)),
+            heights: vec![0.0; SEGMENT.max(size / CHUNK)],
+            triggers: Vec::new(),
+            sign,
+            format,
+            rate_hz,
+            size,
+            fft,
+            segment_fft,
+            window,
+            chunk_turns,
+        }
+    }
+
+    /// Lists the triggers that start in `starts`. `samples` goes on for three symbols after those.
+    pub fn watch(&mut self, samples: &[Complex32], starts: Range<usize>) {
+        self.triggers.clear();
+        let (size, looks_back) = (self.size, matches!(self.sign, Sign::Repeat));
+        let place = |half: usize| starts.start + half / 2 * size + half % 2 * (size / 2);
+        let earlier = if looks_back { 2 } else { 0 };
+        for half in (0..).take_while(|&half: &usize| place(half.saturating_sub(earlier)) < starts.end) {
+            let spectrum = &mut self.spectra[half % 3];
+            spectrum.copy_from_slice(&samples[place(half)..][..size]);
+            multiply(spectrum, &self.window);
+            self.fft.process_with_scratch(spectrum, &mut self.scratch);
+            keep_phases(spectrum);
+            match self.sign {
+                Sign::Repeat if half >= 2 => self.look_for_repeats(half % 3, (half - 2) % 3, place(half - 2)),
+                Sign::Repeat => {}
+                Sign::Tone(offset) => self.look_for_tones(half % 3, offset, place(half)),
+            }
+        }
+    }
+
+    fn look_for_repeats(&mut self, later: usize, earlier: usize, start: usize) {
+        let (chunks, wide) = (self.size / CHUNK, (self.format.length / CHUNK).min(self.size / CHUNK));
+        chunk_dots(&mut self.sums[..chunks], &self.spectra[later], &self.spectra[earlier]);
+        multiply(&mut self.sums[..chunks], &self.chunk_turns);
+        let (mut sum, places) = (self.sums[..wide - 1].iter().sum::<Complex32>(), chunks + 1 - wide);
+        for first in 0..places {
+            sum += self.sums[first + wide - 1];
+            self.heights[first] = sum.norm_sqr() / (wide * CHUNK) as f32;
+            sum -= self.sums[first];
+        }
+        for first in (0..places).filter(|&first| self.heights[first] > REPEAT_THRESHOLD) {
+            let (height, near) =
+                (self.heights[first], first.saturating_sub(wide / 2)..(first + wide / 2 + 1).min(places));
+            if self.heights[near.clone()].iter().position(|&other| other == largest(&self.heights[near.clone()]))
+                == Some(first - near.start)
+            {
+                // From one symbol to the next, the phase turns by the subcarriers' distance from whole spacings.
+                let fraction = f64::from(self.sums[first..][..wide].iter().sum::<Complex32>().arg() / TAU);
+                let centre_hz = self.frequency_hz(first * CHUNK + wide * CHUNK / 2);
+                let spacings = (centre_hz / self.format.spacing_hz()).round() + fraction;
+                self.triggers.push(Trigger {
+                    start,
+                    symbols: 2,
+                    centre_hz: spacings * self.format.spacing_hz(),
+                    height,
+                });
+            }
+        }
+    }
+
+    fn look_for_tones(&mut self, latest: usize, offset: f64, start: usize) {
+        let (spectrum, distance) = (&self.spectra[latest], product_distance(&self.format));
+        let count = self.size - distance;
+        correlate(&mut self.products[..count], &spectrum[distance..], spectrum);
+        for first in (0..count).step_by(SEGMENT).map(|first| first.min(count - SEGMENT)) {
+            let segment = &mut self.sums[..SEGMENT];
+            segment.copy_from_slice(&self.products[first..][..SEGMENT]);
+            self.segment_fft.process_with_scratch(segment, &mut self.scratch);
+            tone_heights(&mut self.heights[..SEGMENT], segment);
+            let height = largest(&self.heights[..SEGMENT]);
+            if height > TONE_THRESHOLD {
+                let bin = self.heights.iter().position(|&other| other == height).unwrap_or(0);
+                let centre_hz = self.frequency_hz(self.centre_of_tone(first, bin) + distance / 2);
+                let centre_hz = centre_hz + offset * self.rate_hz / self.size as f64;
+                self.triggers.push(Trigger { start, symbols: 1, centre_hz, height });
+            }
+        }
+    }
+
+    /// The middle of the L products around a segment that hold the most of its tone.
+    fn centre_of_tone(&self, first: usize, bin: usize) -> usize {
+        const PIECE: usize = 64;
+        let (length, count) = (self.format.length, self.size - product_distance(&self.format));
+        let mut tone = [Complex32::ONE; PIECE];
+        rotate(&mut tone, 0.0, bin as f64 / SEGMENT as f64);
+        let from = first.saturating_sub(length);
+        let pieces = self.products[from..(first + SEGMENT + length).min(count)].chunks_exact(PIECE);
+        let amplitudes: Vec<_> = pieces.map(|piece| dot(piece, &tone).norm()).collect();
+        let wide = (length / PIECE).min(amplitudes.len());
+        let sums = amplitudes.windows(wide).map(|run| run.iter().sum::<f32>()).enumerate();
+        from + sums.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0) * PIECE + wide * PIECE / 2
+    }
+
+    fn frequency_hz(&self, bin: usize) -> f64 {
+        (bin as f64 - (self.size / 2) as f64) * self.rate_hz / self.size as f64
+    }
+}
+
+kernel! {
+    fn keep_phases(values: &mut [Complex32]) {
+        values.iter_mut().for_each(|value| *value *= (value.norm_sqr() + f32::MIN_POSITIVE).sqrt().recip());
+    }
+}
+
+kernel! {
+    fn chunk_dots(sums: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
+        for ((sum, a), b) in sums.iter_mut().zip(a.as_chunks::<CHUNK>().0).zip(b.as_chunks::<CHUNK>().0) {
+            *sum = crate::prach::vector::dot_inlined(a, b);
+        }
+    }
+}
+
+kernel! {
+    /// A tone between two bins is nearly whole in their difference.
+    fn tone_heights(heights: &mut [f32], bins: &[Complex32]) {
+        let height = |bin: &Complex32, next: &Complex32| {
+            let (on, between) = (bin.norm_sqr(), 0.5 * (bin - next).norm_sqr());
+            (if on > between { on } else { between }) / SEGMENT as f32
+        };
+        heights.iter_mut().zip(bins).zip(&bins[1..]).for_each(|((out, bin), next)| *out = height(bin, next));
+        heights[SEGMENT - 1] = height(&bins[SEGMENT - 1], &bins[0]);
+    }
+}
