@@ -14,6 +14,8 @@ mod schedule;
 mod sequence;
 mod sim;
 mod spec;
+#[cfg(test)]
+mod tests;
 mod tones;
 mod transforms;
 pub(crate) mod trials;
