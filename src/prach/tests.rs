@@ -33,15 +33,23 @@ proptest! {
 #[test]
 fn a_noiseless_device_gives_one_response_and_a_dead_antenna_no_harm() {
     for profile in ["lte-10mhz", "nr-n78"] {
-        let config = Config::load(&[profile], &["sim.stations_per_subchannel=1", "sim.antenna_noise_db=[-inf]"]).unwrap();
+        let config =
+            Config::load(&[profile], &["sim.stations_per_subchannel=1", "sim.antenna_noise_db=[-inf]"]).unwrap();
         let (mut simulator, mut receiver) = (Simulator::new(&config), Receiver::new(&config));
         for _ in 0..8 {
             let (frame, mut codes) = (simulator.next_frame(), Vec::new());
             receiver.push(frame.samples(0), |response| codes.push((response.code, response.collision)));
             assert_eq!(codes, [(frame.truth()[0].code, false)], "{profile}");
         }
-        let config = Config::load(&[profile], &["sim.antennas=2", "sim.antenna_gains_db=[-inf,0]", "sim.channel=cable"]).unwrap();
-        let trials = crate::sim::Trials { family: config.family(), detectors: std::slice::from_ref(&config.detector), count: 10, progress: &|_| () };
+        let config =
+            Config::load(&[profile], &["sim.antennas=2", "sim.antenna_gains_db=[-inf,0]", "sim.channel=cable"])
+                .unwrap();
+        let trials = crate::sim::Trials {
+            family: config.family(),
+            detectors: std::slice::from_ref(&config.detector),
+            count: 10,
+            progress: &|_| (),
+        };
         let score = trials.run(&config.sim)[0];
         assert!(score.sent > 5 && score.missed + score.ghosts == 0, "{profile}: {score:?}");
     }
@@ -57,7 +65,8 @@ fn no_occasion_allocates() {
         return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
     }
     for (profile, kind) in [("lte-10mhz", "robust"), ("nr-n78", "robust"), ("lte-10mhz", "energy")] {
-        let config = Config::load(&[profile], &[&format!("detector.kind={kind}"), "sim.load=0.1", "sim.dc_db=50"]).unwrap();
+        let config =
+            Config::load(&[profile], &[&format!("detector.kind={kind}"), "sim.load=0.1", "sim.dc_db=50"]).unwrap();
         let (mut simulator, mut receiver, mut responses) = (Simulator::new(&config), Receiver::new(&config), 0);
         let samples: Vec<_> = (0..5).flat_map(|_| simulator.next_frame().samples(0).to_vec()).collect();
         let region = stats_alloc::Region::new(&stats_alloc::INSTRUMENTED_SYSTEM);

@@ -34,12 +34,17 @@ fn the_tests_of_3gpp_are_met_with_2_db_to_spare() {
 #[test]
 fn what_a_plain_correlator_gets_wrong_is_found_and_timed_with_no_ghosts() {
     let rows = study("cases", "--trials 200");
-    let row = |case: &str, detector: &str| rows.iter().find(|row| row["case"] == case && row["detector"] == detector).expect(case);
+    let row = |case: &str, detector: &str| {
+        rows.iter().find(|row| row["case"] == case && row["detector"] == detector).expect(case)
+    };
     for case in ["-8 dB beside a fading 20 dB", "up to 4 µs early, 10 dB", "±550 Hz, 0 dB", "±2.9 kHz, 15 dB"] {
         let (robust, plain) = (row(case, "robust"), row(case, "energy"));
         // The median of 200 is known to a tenth.
         assert!(robust["median_cfo_error_hz"].parse::<f64>().unwrap() < 25.0 * 1.3, "{robust:?}");
-        assert!(plain["p_missed"].parse::<f64>().unwrap().max(plain["ghosts_per_occasion"].parse().unwrap()) > 0.3, "{plain:?}");
+        assert!(
+            plain["p_missed"].parse::<f64>().unwrap().max(plain["ghosts_per_occasion"].parse().unwrap()) > 0.3,
+            "{plain:?}"
+        );
     }
     for row in rows.iter().filter(|row| row["detector"] == "robust") {
         assert_rate_at_most(row, "p_missed", "sent", 0.01);
@@ -59,13 +64,21 @@ fn a_lone_device_is_measured_as_the_plain_correlator_has_it() {
     for ((_, plain), (_, robust)) in plain.pairs.iter().zip(&robust.pairs) {
         assert!((number(plain, "delay_us") - number(robust, "delay_us")).abs() < 0.1, "{plain}, {robust}");
         // The correlator has only the nearest sample of its peak.
-        assert!((-0.1..1.5).contains(&(number(robust, "power_dbfs") - number(plain, "power_dbfs"))), "{plain}, {robust}");
+        assert!(
+            (-0.1..1.5).contains(&(number(robust, "power_dbfs") - number(plain, "power_dbfs"))),
+            "{plain}, {robust}"
+        );
     }
 }
 
 fn two_on_one_preamble(second: &str) -> Vec<serde_json::Value> {
-    let stations = format!("[{{subchannel=0,code=9,delay_samples=4,cfo=0.1,snr_db=10}},{{subchannel=0,code=9,{second},snr_db=7}}]");
-    let responses = Folder::with_recording(&format!("{SMALL_LTE} --set sim.channel=cable --set sim.stations={stations} --duration 0.02")).responses("cell");
+    let stations = format!(
+        "[{{subchannel=0,code=9,delay_samples=4,cfo=0.1,snr_db=10}},{{subchannel=0,code=9,{second},snr_db=7}}]"
+    );
+    let responses = Folder::with_recording(&format!(
+        "{SMALL_LTE} --set sim.channel=cable --set sim.stations={stations} --duration 0.02"
+    ))
+    .responses("cell");
     assert!(responses.len() == 20 && responses.iter().all(|response| response["code"] == 9), "{responses:?}");
     responses
 }
@@ -73,7 +86,12 @@ fn two_on_one_preamble(second: &str) -> Vec<serde_json::Value> {
 #[test]
 fn two_devices_on_one_preamble_are_flagged_and_an_echo_is_not() {
     for apart in ["delay_samples=30,cfo=0.1", "delay_samples=12,cfo=-0.3", "delay_samples=8,cfo=-0.4"] {
-        assert!(two_on_one_preamble(apart).iter().all(|response| response["collision"] == true && response["status"] == "continue"), "{apart}");
+        assert!(
+            two_on_one_preamble(apart)
+                .iter()
+                .all(|response| response["collision"] == true && response["status"] == "continue"),
+            "{apart}"
+        );
     }
     for response in two_on_one_preamble("delay_samples=13,cfo=0.1") {
         assert!(response["collision"] == false && (number(&response, "delay_samples") - 4.0).abs() < 0.5, "{response}");

@@ -5,8 +5,14 @@ use crate::support::{Folder, SMALL_LTE, number, set};
 #[track_caller]
 fn assert_received(cell: &str, duration_s: f64, tolerance_samples: f64) {
     let scene = set("sim", "stations_per_subchannel=1 channel=cable snr_db=10");
-    let found = Folder::with_recording(&format!("{cell} {scene} --duration {duration_s}")).compare("--set detector.false_alarm_rate=1e-6");
-    assert!(!found.pairs.is_empty() && found.missed + found.ghosts == 0, "{cell}: {} missed, {} ghosts", found.missed, found.ghosts);
+    let found = Folder::with_recording(&format!("{cell} {scene} --duration {duration_s}"))
+        .compare("--set detector.false_alarm_rate=1e-6");
+    assert!(
+        !found.pairs.is_empty() && found.missed + found.ghosts == 0,
+        "{cell}: {} missed, {} ghosts",
+        found.missed,
+        found.ghosts
+    );
     assert!(found.errors("delay_samples").iter().all(|error| error.abs() < tolerance_samples), "{cell}");
     assert!(found.rms("cfo") < 0.01 && found.rms("snr_db") < 0.7, "{cell}");
 }
@@ -15,7 +21,11 @@ fn assert_received(cell: &str, duration_s: f64, tolerance_samples: f64) {
 fn each_lte_format_is_received_with_and_without_the_restricted_set() {
     for index in [12, 25, 41, 57] {
         for keys in ["zero_correlation_zone=0", "zero_correlation_zone=9", "restricted_set=a root_sequence_index=384"] {
-            assert_received(&format!("{SMALL_LTE} {}", set("prach", &format!("configuration_index={index} {keys}"))), 0.01, 0.2);
+            assert_received(
+                &format!("{SMALL_LTE} {}", set("prach", &format!("configuration_index={index} {keys}"))),
+                0.01,
+                0.2,
+            );
         }
     }
 }
@@ -45,7 +55,8 @@ fn any_rate_that_holds_the_occasions_serves() {
 
 #[test]
 fn eight_occasions_in_frequency_are_told_apart_on_four_antennas() {
-    let cell = set("prach", "configuration_index=7 frequency_occasions=8 carrier_spacing_khz=15 sample_rate_hz=11520000");
+    let cell =
+        set("prach", "configuration_index=7 frequency_occasions=8 carrier_spacing_khz=15 sample_rate_hz=11520000");
     assert_received(&format!("--config nr-n78 {cell} --set sim.antennas=4"), 0.02, 0.6);
 }
 
@@ -91,7 +102,8 @@ fn what_is_left_out_or_impossible_is_refused_by_its_key() {
 #[test]
 fn config_shows_the_radius_the_roots_and_the_occasions() {
     let shown = Folder::new().run("config lte-10mhz --check --set prach.root_sequence_index=0").succeeded().stdout;
-    for line in ["cell radius        3.27 km", "roots              129, 710", "100 a second: subframe 1 of every frame"] {
+    for line in ["cell radius        3.27 km", "roots              129, 710", "100 a second: subframe 1 of every frame"]
+    {
         assert!(shown.contains(line), "{line}: {shown}");
     }
 }

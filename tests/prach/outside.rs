@@ -49,7 +49,8 @@ fn the_models_recordings_give_every_device_and_no_other() {
         assert!(found.pairs.len() >= 8 && found.missed + found.ghosts == 0, "{name}: {found:?}");
         assert!(found.errors("delay_us").iter().all(|error| error.abs() <= 1.0), "{name}");
         assert!(found.errors("cfo_hz").iter().all(|error| error.abs() <= 60.0), "{name}");
-        let is_flagged = |response: &Value| ["collision", "out_of_range", "disturbed"].iter().any(|flag| response[flag] == true);
+        let is_flagged =
+            |response: &Value| ["collision", "out_of_range", "disturbed"].iter().any(|flag| response[flag] == true);
         assert!(!responses.iter().any(is_flagged), "{name}");
     }
 }
@@ -66,7 +67,10 @@ fn padded(folder: &Folder, name: &str, before: usize, length: usize) -> &'static
 #[ignore = "needs RANGERX_TEST_DATA"]
 fn real_lte_devices_that_are_early_and_off_frequency_are_read_rightly() {
     let folder = Folder::new();
-    let cell = format!("--config lte-10mhz {}", set("prach", "configuration_index=14 root_sequence_index=0 zero_correlation_zone=12"));
+    let cell = format!(
+        "--config lte-10mhz {}",
+        set("prach", "configuration_index=14 root_sequence_index=0 zero_correlation_zone=12")
+    );
     let file = padded(&folder, "prach/real-lte/offset_15.36Msps.cf32", 0, 15_360);
     let flags = format!("{file} --sample-rate 15.36M {cell} --set prach.frequency_start=22");
     assert_one(&folder.responses(&format!("{flags} --set prach.max_cfo_hz=3000")), 0.0, (-4.4, 1.0), -2112.0);
@@ -111,9 +115,12 @@ fn other_signals_give_hardly_a_ghost() {
         ("--config lte-10mhz --set prach.configuration_index=14".to_owned(), "15.36M"),
         ("--config nr-n78 --set prach.configuration_index=168".to_owned(), "23.04M"),
     ];
-    for ((name, format, _), (cell, rate)) in CAPTURES.iter().flat_map(|capture| cells.iter().map(move |cell| (capture, cell))) {
+    for ((name, format, _), (cell, rate)) in
+        CAPTURES.iter().flat_map(|capture| cells.iter().map(move |cell| (capture, cell)))
+    {
         let path = test_data("captures").join(name);
-        let flags = format!("replay {} --sample-format {format} --sample-rate {rate} {cell} --format jsonl", path.display());
+        let flags =
+            format!("replay {} --sample-format {format} --sample-rate {rate} {cell} --format jsonl", path.display());
         let outcome = Folder::new().run(&flags).succeeded();
         let slots = outcome.stderr.lines().find_map(|line| line.strip_prefix("slots")?.split_whitespace().next());
         let slots: usize = slots.unwrap().parse().unwrap();
@@ -125,7 +132,10 @@ fn other_signals_give_hardly_a_ghost() {
 #[ignore = "needs RANGERX_TEST_DATA"]
 fn a_scan_finds_nothing_in_other_signals() {
     for (name, format, rate) in CAPTURES {
-        let flags = format!("scan {} --sample-format {format} --sample-rate {rate}", test_data("captures").join(name).display());
+        let flags = format!(
+            "scan {} --sample-format {format} --sample-rate {rate}",
+            test_data("captures").join(name).display()
+        );
         assert_eq!(Folder::new().run(&flags).succeeded().stdout, "", "{name}");
     }
 }

@@ -72,13 +72,21 @@ fn a_replay_that_finds_nothing_names_the_wrong_key() {
 fn the_table_the_csv_the_picture_and_the_annotations_show_the_same_bursts() {
     let folder = Folder::with_recording(&format!("{LTE} {SCENE} --duration 0.03"));
     let (before, data) = (metadata(&folder, "cell"), fs::read(folder.path().join("cell.sigmf-data")).unwrap());
-    let bursts = json_lines(&folder.run("scan cell --format jsonl --picture scan.svg --record copy").succeeded().stdout);
+    let bursts =
+        json_lines(&folder.run("scan cell --format jsonl --picture scan.svg --record copy").succeeded().stdout);
     assert_eq!((bursts.len(), metadata(&folder, "cell")), (6, before.clone()));
     assert_eq!(folder.run("scan copy").succeeded().stdout.lines().count(), 7);
     let rows = folder.run("scan cell --format csv").succeeded().stdout;
-    let rows: Vec<std::collections::HashMap<String, String>> = csv::Reader::from_reader(rows.as_bytes()).deserialize().map(Result::unwrap).collect();
-    assert!(rows.len() == 6 && rows.iter().zip(&bursts).all(|(row, burst)| row["root"] == burst["root"].to_string() && row.len() == burst.as_object().unwrap().len()));
-    assert!(fs::read_to_string(folder.path().join("scan.svg")).unwrap().contains(&format!("0, u={}", bursts[0]["root"])));
+    let rows: Vec<std::collections::HashMap<String, String>> =
+        csv::Reader::from_reader(rows.as_bytes()).deserialize().map(Result::unwrap).collect();
+    assert!(
+        rows.len() == 6
+            && rows.iter().zip(&bursts).all(|(row, burst)| row["root"] == burst["root"].to_string()
+                && row.len() == burst.as_object().unwrap().len())
+    );
+    assert!(
+        fs::read_to_string(folder.path().join("scan.svg")).unwrap().contains(&format!("0, u={}", bursts[0]["root"]))
+    );
     folder.run("scan cell --picture scan.svg").assert_says(2, "--force");
 
     // A second scan replaces its own annotations.

@@ -18,7 +18,8 @@ pub(super) const CURVES: usize = 3;
 /// A symbol is despread in this many blocks.
 const BLOCKS: usize = 16;
 
-/// Despreads what is left with what was subtracted, over one symbol, and looks at the three subcarriers on each side.
+/// Despreads what is left with what was subtracted, over one symbol, and looks at three subcarriers on each side.
+/// The nearest is left out, since the curves take most of it.
 /// The median passes over another device that lies on one of them.
 pub(super) fn jitter_share(
     geometry: &Geometry,
@@ -40,7 +41,7 @@ pub(super) fn jitter_share(
         }
         subtracted += energy(&burst[start..][..geometry.symbol_samples]);
     }
-    let shares = [-3f32, -2.0, -1.0, 1.0, 2.0, 3.0].map(|away| {
+    let shares = [-4f32, -3.0, -2.0, 2.0, 3.0, 4.0].map(|away| {
         let step = Complex32::cis(-TAU * away / BLOCKS as f32);
         (away, (blocks.iter().rfold(Complex32::ZERO, |sum, block| sum * step + block) / subtracted).norm_sqr())
     });

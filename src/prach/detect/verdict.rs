@@ -16,7 +16,7 @@ const AT_ALIAS: f32 = 3e-4;
 /// Fading leaves at most this much of the last curve that was fitted to it.
 const UNFITTED_FADING: f32 = 0.5;
 /// Phase noise is random, and reaches this many times the level that was measured.
-const JITTER_PEAKS: f32 = 20.0;
+const JITTER_PEAKS: f32 = 50.0;
 const ALIASES: i32 = 60;
 /// A mirror image is at least this far under its device: 15 dB. A radio's IQ imbalance gives 25 to 50.
 const IMAGE: f32 = 0.03;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 
 use super::ScannedBurst;
-use super::edges::{fills_band, first_subcarrier};
+use super::edges::{ends_with_band, first_subcarrier};
 use super::extent::{Candidate, Despread, Extent, candidates};
 use super::trigger::{Trigger, product_distance};
 use crate::air::MAX_ANTENNAS;
@@ -200,18 +200,18 @@ impl Examiner {
         tones[..ROOTS_TRIED].iter().filter_map(&mut tried).max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
-    /// The root's subcarriers at its lag, with all but those in `band` left out.
-    fn sent(&self, sighting: &Sighting, band: &Range<usize>) -> Vec<Complex32> {
+    /// The root's subcarriers at its lag, with zeros in the margins.
+    fn sent(&self, sighting: &Sighting) -> Vec<Complex32> {
         let mut sent = vec![Complex32::ZERO; self.geometry.bins()];
         delayed(&self.geometry, &root_bins(&self.geometry, sighting.root), sighting.lag_chips, &mut sent);
-        sent[..band.start].fill(Complex32::ZERO);
-        sent[band.end..].fill(Complex32::ZERO);
+        sent[..self.geometry.band().start].fill(Complex32::ZERO);
+        sent[self.geometry.band().end..].fill(Complex32::ZERO);
         sent
     }
 
     /// The samples over the root's waveform.
-    fn despread(&mut self, cutout: &Cutout, sighting: &Sighting, band: &Range<usize>) -> Vec<Complex32> {
-        let (sent, mut waveform) = (self.sent(sighting, band), cutout.samples.clone());
+    fn despread(&mut self, cutout: &Cutout, sighting: &Sighting) -> Vec<Complex32> {
+        let (sent, mut waveform) = (self.sent(sighting), cutout.samples.clone());
         repeat(&self.geometry, self.transform.waveform(&sent), sighting.cfo, 0, &mut waveform);
         let mut despread = waveform.clone();
         correlate(&mut despread, &cutout.samples, &waveform);
@@ -219,14 +219,14 @@ impl Examiner {
     }
 
     /// The lag of the strongest path near the sighting's, and what was received over what the root sends there.
-    fn response(&mut self, bins: &[Complex32], sighting: &mut Sighting, band: &Range<usize>) -> Vec<Complex32> {
+    fn response(&mut self, bins: &[Complex32], sighting: &mut Sighting) -> Vec<Complex32> {
         const STEP_CHIPS: f32 = 0.3;
-        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS].map(|step| {
-            dot(bins, &self.sent(&Sighting { lag_chips: sighting.lag_chips + step, ..*sighting }, band)).norm()
-        });
+        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS]
+            .map(|step| dot(bins, &self.sent(&Sighting { lag_chips: sighting.lag_chips + step, ..*sighting })).norm());
         sighting.lag_chips += STEP_CHIPS * vertex(before, at, after);
-        let mut response = bins.to_vec();
-        correlate(&mut response, bins, &self.sent(sighting, &(0..bins.len())));
+        let (mut response, mut sent) = (bins.to_vec(), bins.to_vec());
+        delayed(&self.geometry, &root_bins(&self.geometry, sighting.root), sighting.lag_chips, &mut sent);
+        correlate(&mut response, bins, &sent);
         response
     }
 
@@ -241,10 +241,10 @@ impl Examiner {
         let (geometry, size, length) = (self.geometry, self.geometry.symbol_samples, self.symbol.length);
         let first = cutout.window.start as i64;
         let mut free = first..first + (cutout.window.repetitions * size) as i64;
-        let (mut band, mut window, mut extent) = (geometry.band(), cutout.window, None);
+        let (mut window, mut extent) = (cutout.window, None);
         // Offset, extent, delay and band each need the others, and settle in a few turns.
         for turn in 0..3 {
-            let mut values = self.despread(cutout, &sighting, &band);
+            let mut values = self.despread(cutout, &sighting);
             let seen = (free.start.max(0) as usize).max(cutout.valid.start)..(free.end as usize).min(cutout.valid.end);
             let step = offset_of_tone(values.get(seen)?, size, if turn == 0 { 0.6 } else { 0.3 });
             sighting.cfo += step;
@@ -258,28 +258,29 @@ impl Examiner {
                 .min(geometry.samples - repetitions * size);
             window = Window { start, repetitions, cfo: sighting.cfo };
             let bins = self.bins(&cutout.samples, window);
-            let response = self.response(&bins, &mut sighting, &band);
-            let noise = roughness(&response[band.clone()]);
+            let response = self.response(&bins, &mut sighting);
+            let noise = roughness(&response[geometry.band()]);
             sighting.noise =
-                (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[band.clone()]) / length as f32);
-            match first_subcarrier(&response, length, noise) {
-                Some(first) => band = first..first + length,
-                None if turn == 2 => return None,
-                None => {}
-            }
-            let looks_like_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
-            if turn == 2 && looks_like_sounding && !fills_band(&response[band.clone()]) {
+                (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[geometry.band()]) / length as f32);
+            let first = first_subcarrier(&response, length, noise);
+            let could_be_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
+            if turn == 2 && !ends_with_band(&response, first..first + length, noise, could_be_sounding) {
                 return None;
             }
+            let whole = first as i64 - geometry.margin as i64;
+            let alias_chips = (whole * sighting.root.inverse as i64).rem_euclid(length as i64) as f32;
+            (sighting.cfo, sighting.lag_chips) =
+                (sighting.cfo + whole as f32, geometry.wrapped(sighting.lag_chips - alias_chips));
+            window.cfo = sighting.cfo;
         }
         let extent = extent.filter(|extent| extent.score > BURST_THRESHOLD)?;
-        let (power, noise) = self.subtract(cutout, &sighting, &band, window, &extent);
+        let (power, noise) = self.subtract(cutout, &sighting, window, &extent);
 
         let Candidate { format, standard, prefix_samples } = extent.candidate;
-        let whole = band.start as i64 - geometry.margin as i64;
-        let lag_chips = f64::from(sighting.lag_chips) - (whole * sighting.root.inverse as i64) as f64;
-        let shift_chips = extent.origin as f64 / f64::from(geometry.samples_per_chip()) - lag_chips;
-        let start = held.start as f64 + cutout.start + (extent.origin as f64 - prefix_samples) * self.ratio();
+        // A sample stands for the half sample on each side of it, in the narrow band as in the stream.
+        let origin = extent.origin as f64 - 0.5 + 0.5 / self.ratio();
+        let shift_chips = origin / f64::from(geometry.samples_per_chip()) - f64::from(sighting.lag_chips);
+        let start = held.start as f64 + cutout.start + (origin - prefix_samples) * self.ratio();
         let (samples, chip) = (extent.samples(&geometry), geometry.samples_per_chip().ceil() as i64);
         let burst = ScannedBurst {
             sample: start.round() as i64,
@@ -289,9 +290,7 @@ impl Examiner {
             root: sighting.root.number,
             logical_root: sighting.root.logical_index(),
             cyclic_shift: (shift_chips.round() as i64).rem_euclid(length as i64) as usize,
-            centre_hz: ((trigger.centre_hz + (whole as f64 + f64::from(sighting.cfo)) * format.spacing_hz()) * 10.0)
-                .round()
-                / 10.0,
+            centre_hz: ((trigger.centre_hz + f64::from(sighting.cfo) * format.spacing_hz()) * 10.0).round() / 10.0,
             snr_db: 0.0,
             power_dbfs: 10.0 * power.log10(),
             standard,
@@ -312,11 +311,15 @@ impl Examiner {
         window: Window,
         extent: &Extent,
     ) -> (f32, f32) {
-        let (geometry, length, sent) = (self.geometry, self.symbol.length, self.sent(sighting, band));
+        let (geometry, length, sent) = (self.geometry, self.symbol.length, self.sent(sighting));
         let (bins, mut correlations) = (self.bins(&cutout.samples, window), [[Complex64::ZERO; MAX_ANTENNAS]; _]);
         self.taps.gather(self.transform.profile(&bins, &sent), 0, &mut correlations);
-        let taps =
-            self.taps.choose(&correlations, &[energy(&bins[band.clone()]); MAX_ANTENNAS], length, f32::MIN..f32::MAX);
+        let taps = self.taps.choose(
+            &correlations,
+            &[energy(&bins[geometry.band()]); MAX_ANTENNAS],
+            length,
+            f32::MIN..f32::MAX,
+        );
         let (gains, power) = taps.solve(&correlations, 0);
         let mut symbol = vec![Complex32::ZERO; geometry.symbol_samples];
         self.taps.pass_through(&taps, &gains, self.transform.waveform(&sent), &mut symbol);
@@ -330,7 +333,7 @@ impl Examiner {
             repetitions: 1,
             ..window
         });
-        let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[band.clone()])).sum();
+        let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[geometry.band()])).sum();
         (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
     }
 }
