@@ -34,7 +34,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     }
     let mut layers = Layers::new();
     args.profile.iter().try_for_each(|profile| layers.add_profile(profile))?;
-    let config = args.config.over(layers)?.build()?;
+    let layers = args.config.over(layers)?;
+    let config = layers.build()?;
     // As comments, so that the whole output is a configuration file.
     let consequences = match &config.waveform {
         Waveform::Ranging(cell) => consequences(cell).to_vec(),
@@ -44,7 +45,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         writeln!(out, "{}{name:19}{value}", if args.check { "" } else { "# " })?;
     }
     if !args.check {
-        write!(out, "\n{}", config.to_toml()?)?;
+        write!(out, "{}", layers.to_toml()?)?;
     }
     Ok(())
 }

@@ -23,8 +23,8 @@ use tracing::Level;
 
 use crate::ConfigError;
 
-/// A base-station receiver for OFDMA initial ranging: finds the stations that want to join a cell, and
-/// measures each one's delay, carrier offset and power
+/// A base-station receiver for OFDMA ranging and for LTE and NR random access: finds the stations that want to join
+/// a cell, and measures each one's delay, carrier offset and power
 #[derive(Debug, Parser)]
 #[command(name = "rangerx", version, max_term_width = 100, after_help = "Start with:\n  rangerx demo")]
 struct Cli {

@@ -1,23 +1,7 @@
 //! Numbers as people type them.
 
-/// A frequency or a rate: `11200000`, `11.2e6`, `11.2M`, `11.2Msps` or `2.4GHz`.
-pub(super) fn hertz(text: &str) -> Result<f64, String> {
-    let text = text.trim();
-    let without_unit = |unit: &str| {
-        let (number, ending) = text.split_at_checked(text.len().checked_sub(unit.len())?)?;
-        ending.eq_ignore_ascii_case(unit).then_some(number)
-    };
-    let number = ["hz", "sps", "s/s"].into_iter().find_map(without_unit).unwrap_or(text).trim_end();
-    let with_exponent =
-        |(prefixes, exponent): (&[char], u8)| Some(format!("{}e{exponent}", number.strip_suffix(prefixes)?.trim_end()));
-    let prefixes: [(&[char], u8); 3] = [(&['k', 'K'], 3), (&['M'], 6), (&['G', 'g'], 9)];
-    let number = prefixes.into_iter().find_map(with_exponent).unwrap_or_else(|| number.to_owned());
-    number
-        .parse()
-        .ok()
-        .filter(|hz: &f64| hz.is_finite())
-        .ok_or_else(|| "write it as 11200000, 11.2e6, 11.2M or 2.4GHz".to_owned())
-}
+pub(super) use crate::config::typed::hertz;
+use crate::config::typed::{plain, time_with_unit};
 
 /// A sample rate: as [`hertz`], and above zero.
 pub(super) fn rate(text: &str) -> Result<f64, String> {
@@ -57,13 +41,9 @@ pub(super) fn offset(text: &str) -> Result<Offset, String> {
 
 /// A positive time: seconds, or a number with its unit.
 pub(super) fn seconds(text: &str) -> Result<f64, String> {
-    let seconds = text.parse().ok().or_else(|| time_with_unit(text));
+    let text = plain(text);
+    let seconds = text.trim().parse().ok().or_else(|| time_with_unit(text.trim()));
     seconds.filter(|s| *s > 0.0 && *s <= 1e9).ok_or_else(|| "give a number of seconds above 0, up to 1e9".to_owned())
-}
-
-fn time_with_unit(text: &str) -> Option<f64> {
-    let in_unit = |(unit, seconds): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
-    [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("µs", 1e-6)].into_iter().find_map(in_unit)
 }
 
 #[cfg(test)]

@@ -1,64 +1,98 @@
 //! Stacks profiles, files and single settings into one configuration.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use toml::{Table, Value};
 
-use super::{Config, ConfigError, PROFILES};
+use super::{Config, ConfigError, PROFILES, printing, typed};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_EXTENDS_DEPTH: usize = 8;
+const CELL_SECTIONS: [&str; 2] = ["waveform", "prach"];
 
-/// Configuration so far. Later layers override earlier ones key by key.
+/// Configuration so far. Later layers override earlier ones key by key, except that a whole cell replaces another.
 #[derive(Clone, Debug)]
 pub(crate) struct Layers {
     merged: Table,
+    /// The same without the defaults that every configuration starts from.
+    written: Table,
+    /// The built-in profile that the cell comes from, if one was asked for.
+    built_in_cell: Option<&'static str>,
+    /// The last profile or file that said anything of the cell.
+    cell_source: Option<String>,
 }
 
 impl Layers {
     /// The `reference` profile.
     pub fn new() -> Self {
-        Self { merged: PROFILES[0].text.parse().expect("the reference profile is valid TOML") }
+        let merged = PROFILES[0].text.parse().expect("the reference profile is valid TOML");
+        Self { merged, written: Table::new(), built_in_cell: None, cell_source: None }
     }
 
-    /// Adds a built-in profile or a TOML file.
+    /// Adds a built-in profile or a TOML file, and warns if its cell takes the place of an earlier one's.
     pub fn add_profile(&mut self, name_or_path: &str) -> Result<(), ConfigError> {
-        self.add_profile_from(Path::new(""), name_or_path, 0)
+        let (earlier, source) = (self.cell().cloned(), self.cell_source.take());
+        let is_replaced = self.add_profile_from(Path::new(""), name_or_path, 0)?;
+        let is_changed = self.cell() != earlier.as_ref();
+        if let Some(source) = source.as_ref().filter(|_| is_replaced && is_changed) {
+            warn_once(format!(
+                "{name_or_path} has a cell of its own, which replaces that of {source}; to keep that, give {source} last"
+            ));
+        }
+        self.cell_source = if is_changed || is_replaced { Some(name_or_path.to_owned()) } else { source };
+        Ok(())
     }
 
-    fn add_profile_from(&mut self, folder: &Path, name: &str, depth: usize) -> Result<(), ConfigError> {
+    /// Puts a built-in cell in the place of whichever there is, on purpose.
+    pub fn switch_cell(&mut self, name: &str) -> Result<(), ConfigError> {
+        self.cell_source = None;
+        self.add_profile(name)
+    }
+
+    /// Returns whether it has a whole cell.
+    fn add_profile_from(&mut self, folder: &Path, name: &str, depth: usize) -> Result<bool, ConfigError> {
         if depth > MAX_EXTENDS_DEPTH {
             return Err(ConfigError(format!(
                 "{name}: `extends` goes round in a circle, or over {MAX_EXTENDS_DEPTH} deep"
             )));
         }
         let path = folder.join(name);
-        let built_in = PROFILES.iter().find(|profile| profile.name == name);
+        // A file is never hidden by a profile's name in other letters.
+        let is_named = |profile: &str| {
+            profile == name || profile.eq_ignore_ascii_case(typed::plain(name).trim()) && !path.exists()
+        };
+        let built_in = PROFILES.iter().find(|profile| is_named(profile.name));
         let text = built_in.map_or_else(|| read_file(&path), |profile| Ok(profile.text.to_owned()))?;
-        let mut layer: Table =
-            text.parse().map_err(|error| ConfigError(format!("{name} is not valid TOML: {error}")))?;
+        let layer =
+            typed::document(&text).map_err(|error| ConfigError(format!("{name} is not valid TOML: {error}")))?;
+        let mut layer = typed::tidy(layer).map_err(|cause| ConfigError(format!("{name}: {cause}")))?;
         if layer.values().all(|section| section.as_table().is_some_and(Table::is_empty)) {
             return Err(ConfigError(format!(
                 "{name} sets no key; `rangerx config reference` writes a file to start from"
             )));
         }
-        match layer.remove("extends") {
+        let extends_a_cell = match layer.remove("extends") {
             Some(Value::String(base)) => self.add_profile_from(path.parent().unwrap_or(folder), &base, depth + 1)?,
             Some(_) => {
                 return Err(ConfigError(format!("{name}: `extends` must be a profile name or a path, in quotes")));
             }
-            // A built-in cell is whole: keys that it leaves out must not survive from an earlier cell.
-            None if built_in.is_some() && layer.contains_key("waveform") => drop(self.merged.remove("waveform")),
-            None => {}
+            None => false,
+        };
+        // A built-in cell is whole, and so is a [prach] section that names its standard: keys that they leave out
+        // must not survive from an earlier cell.
+        let is_built_in_cell = built_in.is_some() && CELL_SECTIONS.iter().any(|section| layer.contains_key(*section));
+        let is_whole = is_built_in_cell || layer.get("prach").is_some_and(|section| section.get("standard").is_some());
+        if is_whole {
+            CELL_SECTIONS.iter().for_each(|section| self.remove_section(section));
+            self.built_in_cell = built_in.map(|profile| profile.name);
         }
-        // So is a [prach] section that names its standard.
-        if layer.get("prach").is_some_and(|section| section.get("standard").is_some()) {
-            self.merged.remove("prach");
-        }
+        let section = self.cell_section();
         self.merge(layer);
-        Ok(())
+        Ok(extends_a_cell || is_whole || self.cell_section() != section)
     }
 
     /// Adds the sections kept in a recording.
@@ -74,13 +108,14 @@ impl Layers {
         let ((section, key), value) = parts.ok_or_else(|| {
             ConfigError(format!("cannot set `{setting}`: write section.key=VALUE, as in waveform.blocks=8"))
         })?;
-        self.set(section, key, value.parse().unwrap_or_else(|_| Value::from(value)));
+        let value =
+            value.parse().or_else(|_| typed::plain(value).trim().parse()).unwrap_or_else(|_| Value::from(value));
+        self.merge(typed::tidy(one_key(section, key, value)).map_err(ConfigError)?);
         Ok(())
     }
 
     pub fn set(&mut self, section: &str, key: &str, value: impl Into<Value>) {
-        let section_table = Table::from_iter([(key.to_owned(), value.into())]);
-        self.merge(Table::from_iter([(section.to_owned(), Value::Table(section_table))]));
+        self.merge(one_key(section, key, value.into()));
     }
 
     /// The name of the section that describes the cell.
@@ -88,26 +123,50 @@ impl Layers {
         if self.merged.contains_key("prach") { "prach" } else { "waveform" }
     }
 
-    fn merge(&mut self, layer: Table) {
+    fn cell(&self) -> Option<&Value> {
+        self.merged.get(self.cell_section())
+    }
+
+    fn remove_section(&mut self, name: &str) {
+        self.written.remove(name);
+        if self.merged.remove(name).is_some() {
+            self.built_in_cell = None;
+        }
+    }
+
+    fn merge(&mut self, mut layer: Table) {
+        layer.retain(|name, section| {
+            !(CELL_SECTIONS.contains(&name) && section.as_table().is_some_and(Table::is_empty))
+        });
         // A cell of one family takes the place of the other's. A single ranging key does not, and is refused later.
         if layer.contains_key("prach") {
-            self.merged.remove("waveform");
+            self.remove_section("waveform");
         } else if layer
             .get("waveform")
             .is_some_and(|section| section.get("fft_size").and(section.get("blocks")).is_some())
         {
-            self.merged.remove("prach");
+            self.remove_section("prach");
         }
-        for (name, section) in layer {
-            match (self.merged.get_mut(&name), section) {
-                (Some(Value::Table(earlier)), Value::Table(later)) => earlier.extend(later),
-                (_, other) => drop(self.merged.insert(name, other)),
+        for table in [&mut self.merged, &mut self.written] {
+            for (name, section) in layer.clone() {
+                match (table.get_mut(&name), section) {
+                    (Some(Value::Table(earlier)), Value::Table(later)) => earlier.extend(later),
+                    (_, other) => drop(table.insert(name, other)),
+                }
             }
         }
     }
 
+    /// A file that has the effect of these layers, wherever among others it is put.
+    pub fn to_toml(&self) -> anyhow::Result<String> {
+        Ok(printing::to_toml(&self.build()?, &self.written, self.built_in_cell)?)
+    }
+
     pub fn build(&self) -> Result<Config, ConfigError> {
         let mut merged = self.merged.clone();
+        for section in merged.iter_mut().filter_map(|(_, section)| section.as_table_mut()) {
+            section.retain(|key, value| !typed::is_unset(key, value));
+        }
         if merged.contains_key("prach") {
             if let Some(Value::Table(keys)) = merged.get("waveform") {
                 let key = keys.keys().next().map_or(String::new(), |key| format!(".{key}"));
@@ -118,17 +177,35 @@ impl Layers {
             add_prach_defaults(&mut merged);
         }
         let sections = serde_path_to_error::deserialize(merged).map_err(|error| {
-            let message = error.inner().message();
+            let message = error
+                .inner()
+                .message()
+                .replace("unknown field", "unknown key")
+                .replace("missing field", "needs the key");
             let hint = if message.starts_with("invalid type: string") {
-                "; write numbers, lists and true or false without quotes"
+                "; write a number, with or without the unit that ends the key's name, a list, or true or false"
             } else if message.starts_with("invalid type: floating point") {
-                "; write a whole number without a decimal point"
+                "; write a whole number"
             } else {
                 ""
             };
-            ConfigError(format!("{}: {}{hint}", error.path(), message.replace("unknown field", "unknown key")))
+            ConfigError(format!("{}: {message}{hint}", error.path()))
         })?;
-        Config::check(sections)
+        Config::check(sections).inspect(|config| config.oddities().into_iter().for_each(warn_once))
+    }
+}
+
+fn one_key(section: &str, key: &str, value: Value) -> Table {
+    Table::from_iter([(section.to_owned(), Table::from_iter([(key.to_owned(), value)]).into())])
+}
+
+/// A command may build its configuration many times.
+fn warn_once(message: String) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if tracing::enabled!(tracing::Level::WARN)
+        && SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(message.clone())
+    {
+        tracing::warn!("{message}");
     }
 }
 

@@ -1,10 +1,13 @@
 //! From TOML to validated types.
 
 mod layers;
+mod oddities;
+mod printing;
 mod profiles;
 mod radio;
 #[cfg(test)]
 mod tests;
+pub(crate) mod typed;
 mod waveform;
 
 use std::sync::Arc;
@@ -156,11 +159,10 @@ impl Config {
         Responder::new(self.waveform.shared(), &self.response)
     }
 
-    /// Every key with its value, in a form that loads again.
-    pub(crate) fn to_toml(&self) -> Result<String, toml::ser::Error> {
+    fn sections(&self) -> Sections {
         let Self { waveform, detector, response, radio, station, sim } = self.clone();
         let (waveform, prach) = waveform.sections();
-        toml::to_string(&Sections { waveform, prach, detector, response, radio, station, sim })
+        Sections { waveform, prach, detector, response, radio, station, sim }
     }
 
     /// What a recording keeps so that it replays with no flags; see [`Layers::add_stored`].

@@ -2,15 +2,71 @@ use proptest::prelude::*;
 
 use super::*;
 
+/// Every key with its value.
+fn keys(profiles: &[&str], settings: &[&str]) -> toml::Table {
+    toml::Table::try_from(Config::load(profiles, settings).unwrap().sections()).unwrap()
+}
+
 #[test]
-fn every_profile_loads_and_survives_being_written_out() {
+fn what_is_printed_of_a_profile_does_what_the_profile_does_among_any_others() {
     let folder = tempfile::tempdir().unwrap();
-    for profile in PROFILES {
-        let text = Config::load(&[profile.name], &[]).unwrap().to_toml().unwrap();
-        let path = folder.path().join("saved.toml");
-        std::fs::write(&path, &text).unwrap();
-        assert_eq!(Config::load(&[path.to_str().unwrap()], &[]).unwrap().to_toml().unwrap(), text);
+    let (saved, own) = (folder.path().join("saved.toml"), folder.path().join("own.toml"));
+    let (saved, own) = (saved.to_str().unwrap(), own.to_str().unwrap());
+    std::fs::write(own, "detector.kind = 'energy'\nradio.gain_db = 7\nsim.load = 0.5").unwrap();
+    let names = || PROFILES.iter().map(|profile| profile.name).chain([own]);
+    for name in names() {
+        let mut layers = Layers::new();
+        layers.add_profile(name).unwrap();
+        let text = layers.to_toml().unwrap();
+        assert!(text.contains("\n# frequency_hz = \"none\"\n"), "{text}");
+        std::fs::write(saved, text).unwrap();
+        for other in names() {
+            assert_eq!(keys(&[other, saved], &[]), keys(&[other, name], &[]), "{name} after {other}");
+            assert_eq!(keys(&[saved, other], &[]), keys(&[name, other], &[]), "{name} before {other}");
+        }
     }
+}
+
+#[test]
+fn values_are_taken_as_people_type_them_in_settings_and_in_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("typed.toml");
+    for (typed, meant) in [
+        ("radio.frequency_hz=2.45GHz", "radio.frequency_hz=2450000000"),
+        ("radio.gain_db=30 dB", "radio.gain_db=30"),
+        ("sim.load=1/4", "sim.load=0.25"),
+        ("sim.load=25%", "sim.load=0.25"),
+        ("response.target_power_dbfs=\u{2212}40\u{a0}dBFS", "response.target_power_dbfs=-40"),
+        ("waveform.blocks=8.0", "waveform.blocks=8"),
+        ("waveform.blocks\u{a0}=\u{a0}\"8\"", "waveform.blocks=8"),
+        ("Detector.Kind=MUSIC", "detector.kind=music"),
+        ("detector.kind=\u{201c}music\u{201d}", "detector.kind=music"),
+        ("radio.dc_correction=Off", "radio.dc_correction=false"),
+        ("radio.channels=0,1", "radio.channels=[0,1]"),
+        ("radio.channels=1", "radio.channels=[1]"),
+        ("radio.tx_lead_s=20ms", "radio.tx_lead_s=0.02"),
+        ("sim.snr_db=[\u{2212}5dB, 30dB]", "sim.snr_db=[-5,30]"),
+        ("station.seed=none", "station.max_attempts=64"),
+        ("waveform.used_subcarriers=all", "waveform.blocks=4"),
+        ("radio.antenna=TX/RX", "radio.antenna='TX/RX'"),
+    ] {
+        std::fs::write(&path, format!("{typed} # a remark\n")).unwrap();
+        assert_eq!(keys(&[], &[typed]), keys(&[], &[meant]), "{typed}");
+        assert_eq!(keys(&[path.to_str().unwrap()], &[]), keys(&[], &[meant]), "{typed}, in a file");
+    }
+    assert_eq!(
+        keys(&["NR-N78"], &["prach.uplink_lead_us=13.02µs"]),
+        keys(&["nr-n78"], &["prach.uplink_lead_us=13.02"])
+    );
+}
+
+#[test]
+fn a_setting_that_cannot_be_meant_is_named_and_no_profile_has_one() {
+    for setting in ["response.target_power_dbfs=45", "radio.frequency_hz=2450", "response.cfo_tolerance=0.4"] {
+        let oddities = Config::for_test(&[setting]).oddities();
+        assert!(oddities.len() == 1 && oddities[0].starts_with(&setting.replace('=', " = ")), "{oddities:?}");
+    }
+    assert!(PROFILES.iter().all(|profile| Config::load(&[profile.name], &[]).unwrap().oddities().is_empty()));
 }
 
 #[test]
@@ -24,8 +80,10 @@ fn refusals_name_the_key_and_the_rule() {
         ("waveform.fft_sise=512", "waveform.fft_sise: unknown key"),
         ("wavform.blocks=4", "unknown key `wavform`"),
         ("waveform.blocks=1", "waveform.blocks: must be from 2 to 16"),
-        ("waveform.blocks=\"4\"", "without quotes"),
-        ("waveform.blocks=4.0", "without a decimal point"),
+        ("waveform.blocks=four", "write a number"),
+        ("waveform.blocks=4.5", "write a whole number"),
+        ("radio.gain_db=30Hz", "radio.gain_db: invalid type"),
+        ("sim.snr_db=1,5", "sim.snr_db: expected a number"),
         ("waveform.blocks=-4", "waveform.blocks: invalid value"),
         ("waveform.subbands=12", "waveform.subbands: 12 does not divide"),
         ("waveform.channel_taps=17", "waveform.channel_taps: 17 is more than the 16"),

@@ -3,8 +3,10 @@
 use std::io::{self, Write};
 
 use crate::response::{Event, Response, Sink};
+use crate::words::{counted, rounded};
 
-const HEADER: &str = "   slot  sub code    delay  distance m   CFO Hz  SNR dB    dBFS   adjust dB  status";
+const HEADER: &str =
+    "   slot  sub code  delay, samples  distance, m  CFO, Hz  SNR, dB  power, dBFS  adjust, dB  status";
 
 pub(crate) struct TableSink<W> {
     out: W,
@@ -20,24 +22,12 @@ impl<W: Write> TableSink<W> {
         if !std::mem::replace(&mut self.has_header, true) {
             writeln!(self.out, "{HEADER}")?;
         }
-        let Response {
-            slot,
-            subchannel,
-            code,
-            delay_samples,
-            distance_m,
-            cfo_hz,
-            snr_db,
-            power_dbfs,
-            power_adjust_db,
-            ..
-        } = response;
-        write!(
-            self.out,
-            "{slot:7} {subchannel:4} {code:4} {delay_samples:8.1} {distance_m:11.0} {cfo_hz:+8.1} {snr_db:7.1} \
-             {power_dbfs:7.1} {power_adjust_db:+11.1}  {}",
-            response.status.name(),
-        )?;
+        let Response { slot, subchannel, code, status, .. } = response;
+        let [delay, cfo, snr, power, adjust] =
+            [response.delay_samples, response.cfo_hz, response.snr_db, response.power_dbfs, response.power_adjust_db]
+                .map(|value| rounded(value, 1));
+        write!(self.out, "{slot:7} {subchannel:4} {code:4} {delay:15.1} {:12.0}", rounded(response.distance_m, 0))?;
+        write!(self.out, " {cfo:+8.1} {snr:8.1} {power:12.1} {adjust:+11.1}  {}", status.name())?;
         response.flags().try_for_each(|flag| write!(self.out, " ({flag})"))?;
         if let (Some(ra_rnti), Some(timing_advance)) = (response.ra_rnti, response.timing_advance) {
             write!(self.out, "  RA-RNTI {ra_rnti}, timing advance {timing_advance}")?;
@@ -53,8 +43,10 @@ impl<W: Write + Send> Sink for TableSink<W> {
             Event::Gap(gap) => {
                 writeln!(
                     self.out,
-                    "gap: {} samples lost from sample {}, and {} slots",
-                    gap.lost_samples, gap.sample, gap.lost_slots
+                    "gap: {} lost from sample {}, and {}",
+                    counted(gap.lost_samples, "sample"),
+                    gap.sample,
+                    counted(gap.lost_slots, "slot")
                 )
             }
             Event::Notice(notice) => writeln!(self.out, "from sample {}: {}", notice.sample, notice.message),

@@ -107,3 +107,11 @@ fn config_shows_the_radius_the_roots_and_the_occasions() {
         assert!(shown.contains(line), "{line}: {shown}");
     }
 }
+
+#[test]
+fn a_profile_that_replaces_anothers_cell_says_so() {
+    let folder = Folder::new();
+    folder.run("config --config lte-10mhz --config usrp-b2xx --check").assert_says(0, "replaces that of lte-10mhz");
+    folder.run("config --config cell-5mhz --config usrp-b2xx --check").assert_says(0, "give cell-5mhz last");
+    assert_eq!(folder.run("config --config cell-10mhz --config usrp-b2xx --check").succeeded().stderr, "");
+}

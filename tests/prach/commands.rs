@@ -117,8 +117,6 @@ fn the_library_gives_the_same_however_the_samples_are_cut_and_a_gap_moves_nothin
 #[cfg(feature = "soapy")]
 #[test]
 fn on_the_virtual_radio_a_gap_moves_no_later_delay() {
-    let built = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/hw/virtual-radio/build")).output().unwrap();
-    let plugins = Outcome::from(built).succeeded().stdout;
     let stations = "[{subchannel=0,code=5,delay_samples=21.3,cfo=0.1,snr_db=15}]";
     let cell = format!("{SMALL_LTE} --set prach.configuration_index=6");
     let folder = Folder::with_recording(&format!(
@@ -127,9 +125,7 @@ fn on_the_virtual_radio_a_gap_moves_no_later_delay() {
     let words = format!(
         "run {cell} --frequency 1G --duration 1 --format jsonl --device driver=virtual,file=cell,faults=overflow@0.3:7001"
     );
-    let mut run = crate::common::rangerx();
-    run.current_dir(folder.path()).env("SOAPY_SDR_PLUGIN_PATH", plugins.trim()).args(words.split_whitespace());
-    let outcome = Outcome::from(run.output().unwrap()).succeeded();
+    let outcome = folder.run_with_radio(&words).succeeded();
     let (responses, gap) = (outcome.records("response"), &outcome.records("gap")[0]);
     assert!(responses.iter().filter(|response| number(response, "sample") > number(gap, "sample")).count() > 20);
     assert!(

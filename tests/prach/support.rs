@@ -1,11 +1,12 @@
 //! What these tests share.
 
 use std::path::Path;
+use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::common::{Comparison, Outcome, run_in};
+use crate::common::{Comparison, Outcome, rangerx};
 
 /// The smallest LTE cell, with an occasion in every subframe.
 pub const SMALL_LTE: &str = "--config lte-10mhz --set prach.sample_rate_hz=1920000 --set prach.resource_blocks=6 \
@@ -40,7 +41,25 @@ impl Folder {
     }
 
     pub fn run(&self, words: &str) -> Outcome {
-        run_in(self.path(), words)
+        self.command(words).output().unwrap().into()
+    }
+
+    /// The program with none of the system's radio drivers, which would search the network.
+    pub fn command(&self, words: &str) -> Command {
+        let mut command = rangerx();
+        command.current_dir(self.path()).env("SOAPY_SDR_ROOT", self.path()).args(words.split_whitespace());
+        command
+    }
+
+    /// With the virtual radio as the only driver.
+    #[cfg(feature = "soapy")]
+    pub fn run_with_radio(&self, words: &str) -> Outcome {
+        static PLUGINS: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| {
+            let script = concat!(env!("CARGO_MANIFEST_DIR"), "/hw/virtual-radio/build");
+            let built = Command::new(script).arg(Path::new(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio")).output();
+            Outcome::from(built.unwrap()).succeeded().stdout.trim().to_owned()
+        });
+        self.command(words).env("SOAPY_SDR_PLUGIN_PATH", &*PLUGINS).output().unwrap().into()
     }
 
     pub fn responses(&self, flags: &str) -> Vec<Value> {

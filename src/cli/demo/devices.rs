@@ -8,6 +8,7 @@ use crate::pipeline::Flow;
 use crate::pipeline::sources::synthetic::Director;
 use crate::response::{Event, Sink, Skipped};
 use crate::sim::Score;
+use crate::words::{counted, rounded};
 use crate::{Config, Response, SentStation, Simulator};
 
 const HEADER: &str = "                         delay, µs          CFO, Hz          SNR, dB
@@ -39,7 +40,8 @@ impl Examiner<'_> {
     /// The lines that follow the closing summary.
     pub fn summary(&self) -> String {
         let (Score { sent, missed, ghosts, found, .. }, air) = (self.score, self.config.air());
-        let mut text = format!("score      {} of {sent} preambles in use found, {ghosts} ghosts", sent - missed);
+        let mut text =
+            format!("score      {} of {sent} preambles in use found, {}", sent - missed, counted(ghosts, "ghost"));
         if found.stations > 0 {
             let delay_us = found.delay_rms_samples() / air.sample_rate_hz * 1e6;
             text += &format!("\nrms error  {delay_us:.2} µs, {:.1} Hz", found.cfo_rms() * air.subcarrier_spacing_hz());
@@ -59,7 +61,8 @@ impl Examiner<'_> {
             (sent.cfo * air.subcarrier_spacing_hz(), found.map(|found| found.cfo_hz)),
             (sent.snr_db, found.map(|found| found.snr_db)),
         ] {
-            write!(out, " {sent:7.1} {:>8}", measured.map_or("-".to_owned(), |value| format!("{value:.1}")))?;
+            let measured = measured.map_or("-".to_owned(), |value| format!("{:.1}", rounded(value, 1)));
+            write!(out, " {:7.1} {measured:>8}", rounded(sent, 1))?;
         }
         let Some(found) = found else { return writeln!(out, "  none") };
         let flags: String = found.flags().map(|flag| format!(" ({flag})")).collect();

@@ -4,6 +4,7 @@ mod devices;
 mod judge;
 mod stage;
 
+use std::io::{self, IsTerminal};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crossbeam_channel::unbounded;
@@ -27,7 +28,8 @@ const PRACH_DURATION_S: f64 = 1.0;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   rangerx demo
-  rangerx demo --http 8080 --duration 60
+  rangerx demo --http 8080
+  rangerx demo --config lte-10mhz
   rangerx demo --config cell-10mhz --stations 100 --format none")]
 pub(super) struct Args {
     /// The stations switched on together; another group follows once they are done [default: 16, with
@@ -69,6 +71,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let shows_table = receive.outputs.format == Format::Table;
     if shows_table {
         receive.outputs.format = Format::None;
+    }
+    // Someone who asks for the page at a terminal wants time to look at it, and its address to stay on the screen.
+    let is_watched = receive.outputs.http.is_some() && (io::stdout().is_terminal() || io::stderr().is_terminal());
+    let shows_table = shows_table && !(is_watched && receive.duration.is_none());
+    if is_watched && receive.duration.is_none() {
+        say("The cell runs until Ctrl-C. Open the status page to watch it.");
+        receive.duration = Some(f64::INFINITY);
     }
 
     if config.prach_cell().is_some() {

@@ -3,6 +3,7 @@
 mod cases;
 mod chart;
 mod curves;
+mod interruption;
 mod report;
 mod sweeps;
 
@@ -15,7 +16,6 @@ use num_complex::Complex32;
 use serde::Serialize;
 
 use super::config_args::ConfigArgs;
-use super::files::QuitOnSignal;
 use super::{UsageError, say};
 use crate::air::DetectorSettings;
 use crate::config::{Config, ConfigError, Layers};
@@ -69,13 +69,29 @@ enum Study {
     Scenario,
 }
 
+impl Study {
+    /// What it writes.
+    fn files(self) -> &'static [&'static str] {
+        match self {
+            Self::Curves => &["curves.csv", "wrong-set.svg", "cfo-rmse.svg", "timing-errors.svg"],
+            Self::Conformance => &["conformance.csv"],
+            Self::Cases => &["cases.csv"],
+            Self::Cells => &["cells.csv"],
+            Self::Impairments => &["impairments.csv"],
+            Self::Antennas => &["antennas.csv"],
+            Self::Scenario => &["scenario.csv"],
+        }
+    }
+}
+
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
-    let _quit_on_signal = QuitOnSignal::new()?;
     let config = args.config.load()?;
     fs::create_dir_all(&args.out).with_context(|| format!("cannot make the folder {}", args.out.display()))?;
     let is_prach = config.prach_cell().is_some();
     let study = args.study.or(args.over.as_ref().map(|_| Study::Scenario));
-    match study.unwrap_or(if is_prach { Study::Conformance } else { Study::Curves }) {
+    let study = study.unwrap_or(if is_prach { Study::Conformance } else { Study::Curves });
+    interruption::watch(study.files().iter().map(|name| args.out.join(name)).collect())?;
+    match study {
         Study::Curves => config.cell_for("--study curves").map_err(Into::into).and_then(|_| curves::run(&config, args)),
         Study::Conformance => args.prach_study()?.conformance(),
         Study::Cases if is_prach => args.prach_study()?.cases(),
@@ -93,7 +109,7 @@ impl Args {
     /// The configuration that the flags give, then `profile`, then `settings` split at spaces.
     fn config_with(&self, profile: Option<&str>, settings: &str) -> Result<Config, ConfigError> {
         let mut layers = self.config.over(Layers::new())?;
-        profile.into_iter().try_for_each(|profile| layers.add_profile(profile))?;
+        profile.into_iter().try_for_each(|profile| layers.switch_cell(profile))?;
         settings.split_whitespace().try_for_each(|setting| layers.add_setting(setting))?;
         layers.build()
     }

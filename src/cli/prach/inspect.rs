@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::picture::Picture;
 use crate::cli::UsageError;
 use crate::pipeline::{Excerpt, Source};
-use crate::words::counted;
+use crate::words::{counted, rounded};
 use crate::{Config, Response};
 
 const SEARCHED_FRAMES: u64 = 16;
@@ -62,7 +62,9 @@ pub(in crate::cli) fn inspect(
         format!("{number}, from sample {}: {}", grid.slot_start(number), counted(responses.len() as u64, "device")),
     );
     for response in &responses {
-        let Response { subchannel, code, delay_us, cfo_hz, snr_db, .. } = response;
+        let Response { subchannel, code, .. } = response;
+        let (delay_us, cfo_hz, snr_db) =
+            (rounded(response.delay_us, 2), rounded(response.cfo_hz, 0), rounded(response.snr_db, 1));
         let flags: String = response.flags().map(|flag| format!(", {flag}")).collect();
         report(
             "",

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::ScannedBurst;
 use crate::cli::outputs::Format;
+use crate::words::rounded;
 
 const HEADER: &str =
     "    time, s      sample  format  spacing, kHz  root  logical  shift  centre, kHz  SNR, dB  power, dBFS";
@@ -51,7 +52,8 @@ impl Listing {
             writeln!(out, "{HEADER}")?;
         }
         let ScannedBurst { time_s, sample, format, root, logical_root, cyclic_shift, snr_db, power_dbfs, .. } = burst;
-        let (spacing_khz, centre_khz) = (burst.spacing_hz / 1e3, burst.centre_hz / 1e3);
+        let (spacing_khz, centre_khz) = (burst.spacing_hz / 1e3, rounded(burst.centre_hz / 1e3, 2));
+        let (snr_db, power_dbfs) = (rounded(*snr_db, 1), rounded(*power_dbfs, 1));
         write!(
             out,
             "{time_s:11.6} {sample:11}  {format:6} {spacing_khz:13} {root:5} {logical_root:8} {cyclic_shift:6}"
