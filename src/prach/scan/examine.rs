@@ -303,14 +303,7 @@ impl Examiner {
     }
 
     /// Fits the channel and takes the burst out. Returns its power, and the noise left on one subcarrier.
-    fn subtract(
-        &mut self,
-        cutout: &mut Cutout,
-        sighting: &Sighting,
-        band: &Range<usize>,
-        window: Window,
-        extent: &Extent,
-    ) -> (f32, f32) {
+    fn subtract(&mut self, cutout: &mut Cutout, sighting: &Sighting, window: Window, extent: &Extent) -> (f32, f32) {
         let (geometry, length, sent) = (self.geometry, self.symbol.length, self.sent(sighting));
         let (bins, mut correlations) = (self.bins(&cutout.samples, window), [[Complex64::ZERO; MAX_ANTENNAS]; _]);
         self.taps.gather(self.transform.profile(&bins, &sent), 0, &mut correlations);
