@@ -46,4 +46,6 @@ pub use ranging::waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot};
 pub use receiver::Receiver;
 pub use response::{Response, Status};
 pub use sim::{Frame, SentStation, Simulator};
-pub use station::{Burst, Correction, Failure, Feed, FeedError, Station, StationCounts, StationState, Verdict};
+pub use station::{
+    Burst, Correction, Failure, Feed, FeedError, ForeignBeacon, Station, StationCounts, StationState, Verdict,
+};

@@ -38,6 +38,7 @@ impl FrameGrid {
     }
 
     /// The share of the time that lies in slots.
+    #[cfg(feature = "soapy")]
     pub fn time_share(&self) -> f64 {
         (self.slot_samples() * self.slots.len()) as f64 / self.frame_samples as f64
     }

@@ -78,10 +78,11 @@ export function drawSpectrum({ cell, signal }) {
 export function drawScatter({ cell, activity }) {
   const distancesKm = activity.latest.map((response) => response.distance_m / 1e3);
   const farKm = Math.max(cell.radius_m / 1e3, 0.1, ...distancesKm);
+  const farHz = Math.max(cell.max_cfo_hz, 1, ...activity.latest.map((response) => Math.abs(response.cfo_hz)));
   const { chart, x, y } = plot(
     "scatter",
     { low: Math.min(0, ...distancesKm) - farKm / 20, high: farKm * 1.03, label: "distance, km" },
-    { low: -cell.max_cfo_hz, high: cell.max_cfo_hz, label: "CFO, Hz" },
+    { low: -farHz, high: farHz, label: "CFO, Hz" },
   );
   for (const response of activity.latest) {
     const place = { cx: x(response.distance_m / 1e3), cy: y(response.cfo_hz) };

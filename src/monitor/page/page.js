@@ -9,6 +9,8 @@ const POLL_MS = 250;
 const RETRY_MS = 2000;
 const TIMEOUT_MS = 5000;
 const LISTED_RESPONSES = 10;
+const MOST_COLUMNS = 16;
+const FOLDED_COLUMNS = 8;
 /** A code stays lit for this much signal after a response. */
 const RECENT_S = 0.5;
 const HEALTH = {
@@ -80,12 +82,20 @@ function showCodes({ cell, activity, slots }) {
     const isRecent = (slots - use.slot) * cell.frame_s < RECENT_S;
     return html("td", `${verdict(use)} ${isRecent ? "recent" : ""}`, count(use.responses));
   };
-  const headings = Array.from({ length: cell.codes }, (_, index) => html("th", "", `code ${index + 1}`));
-  const rows = Array.from({ length: cell.subchannels }, (_, subchannel) => {
-    const uses = activity.codes.slice(subchannel * cell.codes, (subchannel + 1) * cell.codes);
-    return html("tr", "", html("th", "", String(subchannel)), ...uses.map(box));
+  // A subchannel's 64 preambles are folded into several rows.
+  const isFolded = cell.codes > MOST_COLUMNS;
+  const columns = isFolded ? FOLDED_COLUMNS : cell.codes;
+  const headings = Array.from({ length: columns }, (_, index) =>
+    html("th", "", isFolded ? `+${index}` : `code ${index + cell.first_code}`),
+  );
+  const rows = Array.from({ length: activity.codes.length / columns }, (_, row) => {
+    const [subchannel, first] = [Math.floor((row * columns) / cell.codes), (row * columns) % cell.codes];
+    const preamble = cell.subchannels > 1 ? `${subchannel}: ${first}` : String(first);
+    const uses = activity.codes.slice(row * columns, (row + 1) * columns);
+    return html("tr", "", html("th", "", isFolded ? preamble : String(subchannel)), ...uses.map(box));
   });
-  byId("codes").replaceChildren(html("tr", "", html("th", "", "subchannel"), ...headings), ...rows);
+  const corner = html("th", "", isFolded ? "preamble" : "subchannel");
+  byId("codes").replaceChildren(html("tr", "", corner, ...headings), ...rows);
 }
 
 /** @param {State} state */
