@@ -63,6 +63,7 @@ public:
     }
 
     void send(const TrueTiming &timing, const std::vector<Sample> &samples, double gainDb) {
+        if (options.airFile.empty()) return;
         const uint64_t number = shared->sent++;
         Header &burst = shared->headers[number % BURSTS];
         const auto gain = static_cast<float>(std::pow(10, gainDb / 20));

@@ -34,6 +34,7 @@ class VirtualRadio : public Receiver {
     bool isReceive(const SoapySDR::Stream *stream) const { return static_cast<const void *>(stream) == &receiveHandle; }
 
     void noteSent(double sinceEpochSeconds) {
+        const std::lock_guard<std::mutex> lock(sentMutex);
         sent << std::setprecision(16) << "{\"start_s\":" << sinceEpochSeconds << std::setprecision(4)
              << ",\"samples\":[";
         for (size_t n = 0; n < burst.size(); n++) {

@@ -73,6 +73,7 @@ class Receiver : public Clocks {
             case FaultKind::Spin:
                 while (true) nowSeconds();
             case FaultKind::Abort:
+                sentMutex.lock();
                 std::abort();
             case FaultKind::Unplug:
                 isUnplugged = true;
@@ -152,6 +153,8 @@ protected:
     Air air{options};
     std::vector<size_t> streamChannels;
     bool isFloat = false;
+    // Keeps a scripted crash from leaving half a line in the file of bursts sent.
+    std::mutex sentMutex;
     std::atomic<long long> burstsToDelay{0};
 
     size_t receiveMtu() const { return isLime() ? 8160 : isSimple() ? 4096 : 2040; }

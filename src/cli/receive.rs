@@ -1,7 +1,7 @@
 //! What every receiving command does once it has a source.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
 
@@ -11,6 +11,9 @@ use crate::Config;
 use crate::monitor::Monitor;
 use crate::pipeline::{Counters, Pipeline, Source, Stop, Summary, Tap, Threading};
 use crate::response::Sink;
+
+/// Later than this after SIGTERM, there is no time to let an open page see that the run has ended.
+const LAST_MOMENT_FOR_PAGE: Duration = Duration::from_millis(600);
 
 #[derive(Clone, Debug, clap::Args)]
 pub(super) struct ReceiveArgs {
@@ -87,7 +90,8 @@ impl<'a> Reception<'a> {
             say(Summary { counters: &self.counters, sample_rate_hz, elapsed });
             deliveries.iter().for_each(say);
         }
-        monitor.into_iter().for_each(Monitor::finish);
+        let has_time = Stop::time_since_termination().is_none_or(|time| time < LAST_MOMENT_FOR_PAGE);
+        monitor.filter(|_| has_time).into_iter().for_each(Monitor::finish);
         outcome
     }
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 /// How long after SIGTERM the process ends, whatever it is waiting for.
-const TERMINATION_DEADLINE: Duration = Duration::from_millis(1800);
+const TERMINATION_DEADLINE: Duration = Duration::from_millis(1600);
 /// Standard error may be what is blocked.
 const LAST_WORDS_TIME: Duration = Duration::from_millis(50);
 

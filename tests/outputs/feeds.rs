@@ -51,7 +51,8 @@ fn a_subscriber_with_many_prefixes_gets_just_what_it_asked_for() {
     let prefixes = (0..40).map(|half| wanted(2 * half));
     let mut subscriber =
         Running::start(python("tests/outputs/subscriber.py").arg(format!("tcp://{address}")).args(prefixes));
-    receiver.stderr.after("has over 32 prefixes");
+    (0..32).for_each(|_| drop(receiver.stderr.after(SUBSCRIBED)));
+    assert!(receiver.stderr.after("").contains("has over 32 prefixes"));
     receiver.feed(&samples("--duration 0.15"));
     let outcome = receiver.finish().succeeded();
     let expected: Vec<_> =

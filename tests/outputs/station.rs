@@ -49,7 +49,7 @@ fn a_feed_that_has_had_no_message_returns_at_once_after_a_long_outage() {
     let _feed = Feed::open(&url).unwrap();
     first.stderr.after("a subscription began");
     drop(first);
-    sleep(Duration::from_secs(7));
+    sleep(Duration::from_millis(5500));
     assert_subscribes_within_two_seconds(&mut publisher(&url).0);
 }
 

@@ -1,6 +1,6 @@
 //! When a station must not transmit, and how it finds its base station again.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::path::Path;
 use std::thread::sleep;
 use std::time::Duration;
@@ -87,6 +87,17 @@ fn a_station_sends_nothing_while_its_feed_is_down_and_names_the_address() {
         let reason = format!("the feed zmq+tcp://{address} is not connected");
         assert_silent(folder.path(), &format!("{cell} --feed zmq+tcp://{address}"), &reason);
     });
+}
+
+#[test]
+fn a_udp_feed_that_brings_nothing_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let cell = format!("{SLOW_5MHZ} --frequency 245M");
+    let _base = start_base(folder.path(), "", &cell);
+    let feed = format!("udp://{}", UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap());
+    let words = format!("station --duration 20 {BOTH_ENDS} {RADIO} {cell} --feed {feed}");
+    let mut station = Running::start(&mut command(folder.path(), &words));
+    assert!(station.await_log("no response has come on ").starts_with(&feed));
 }
 
 #[test]

@@ -7,6 +7,7 @@ use toml::Value;
 
 use crate::cli::values;
 use crate::config::Layers;
+use crate::config::typed::plain;
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Radio")]
@@ -104,9 +105,9 @@ impl RadioArgs {
     }
 }
 
-/// A finite number, which may have a Unicode minus, and `unit` after it in any letter case.
+/// A finite number, with or without `unit` after it in any letter case.
 pub(super) fn quantity(text: &str, unit: &str) -> Option<f64> {
-    let text = text.trim().to_lowercase().replace('−', "-");
+    let text = plain(text).trim().to_lowercase();
     text.strip_suffix(unit).unwrap_or(&text).trim_end().parse().ok().filter(|number: &f64| number.is_finite())
 }
 

@@ -142,6 +142,7 @@ impl Terminal<'_> {
 
     fn hear_responses(&mut self) -> io::Result<()> {
         while let Some(response) = self.feed.as_ref().and_then(Feed::try_next) {
+            self.adviser.has_had_response = true;
             if let Verdict::Corrected | Verdict::Success | Verdict::Collision | Verdict::Abort =
                 self.station.hear(&response)
             {

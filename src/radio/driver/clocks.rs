@@ -109,7 +109,9 @@ pub(super) fn moved_pulse(device: &Device, known_ns: i64, rate_hz: f64) -> Resul
     let edge_ns = device.get_hardware_time(Some("PPS"))?;
     let late_ns = edge_ns.saturating_sub(known_ns).rem_euclid(SECOND_NS);
     let allowed_ns = (PULSE_ERROR_SAMPLES / rate_hz * 1e9).max(PULSE_JITTER_NS);
-    Ok((late_ns.min(SECOND_NS - late_ns) as f64 > allowed_ns).then_some(edge_ns))
+    let has_moved = late_ns.min(SECOND_NS - late_ns) as f64 > allowed_ns;
+    // The time comes in two halves, and an edge may have come between them.
+    Ok((has_moved && device.get_hardware_time(Some("PPS"))? == edge_ns).then_some(edge_ns))
 }
 
 fn retry<T>(patience: Duration, attempt: impl Fn() -> Result<T, RadioError>) -> Result<T, RadioError> {

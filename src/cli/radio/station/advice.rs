@@ -10,6 +10,8 @@ pub(super) const NO_BEACON: &str =
 const NO_BEACON_AFTER_S: f64 = 5.0;
 /// Connecting takes a moment.
 const NO_FEED_AFTER_S: f64 = 0.5;
+/// Fewer unanswered bursts are usual while the power ramps.
+const EMPTY_FEED_AFTER_SILENCES: u64 = 4;
 
 #[derive(Default)]
 pub(super) struct Adviser<'a> {
@@ -17,6 +19,9 @@ pub(super) struct Adviser<'a> {
     /// In seconds of signal.
     feed_down_since_s: Option<f64>,
     foreign_beacon: Option<ForeignBeacon>,
+    /// Set by the first response, whoever it is for.
+    pub has_had_response: bool,
+    has_named_empty_feed: bool,
     has_named_feed: bool,
     has_named_beacon: bool,
     has_named_signature: bool,
@@ -29,6 +34,11 @@ impl<'a> Adviser<'a> {
 
     pub fn follow(&mut self, station: &Station, is_feed_up: bool, signal_s: f64) {
         self.follow_feed(is_feed_up, signal_s);
+        let is_empty = !self.has_had_response && station.counts().silences >= EMPTY_FEED_AFTER_SILENCES;
+        if is_empty && !self.feed_url.is_empty() && !std::mem::replace(&mut self.has_named_empty_feed, true) {
+            let url = self.feed_url;
+            tracing::warn!("no response has come on {url}; either the bursts are too weak, or that is the wrong feed");
+        }
         let (before, lock) = (std::mem::replace(&mut self.foreign_beacon, station.foreign_beacon()), station.beacon());
         if let Some(cause) =
             self.foreign_beacon.filter(|now| before.as_ref().map(discriminant) != Some(discriminant(now)))

@@ -107,8 +107,10 @@ struct Resampled {
     input: Chunk,
     /// Set while `input` waits for the end of the run before it to go out.
     waiting: Option<Flow>,
-    /// For each channel, the input up to `next_input`, from what the next output needs.
+    /// For each channel, the input up to `next_input`, from what the next output needs. Samples that no wanted
+    /// output needs have any value.
     held: Vec<Vec<Complex32>>,
+    held_samples: usize,
     next_input: u64,
     next_output: u64,
     is_timed: bool,
@@ -118,8 +120,8 @@ struct Resampled {
 impl Resampled {
     fn new(source: Box<dyn Source>, filter: Filter, extent: Extent) -> Self {
         let input = Chunk::new(source.info().buffer);
-        let capacity = input.samples.capacity() + 2 * filter.taps;
-        let held = (0..input.samples.channels()).map(|_| Vec::with_capacity(capacity)).collect();
+        let capacity = input.samples.capacity() + 3 * filter.taps;
+        let held = vec![vec![Complex32::ZERO; capacity]; input.samples.channels()];
         let mut resampled = Self {
             source,
             filter,
@@ -127,6 +129,7 @@ impl Resampled {
             input,
             waiting: None,
             held,
+            held_samples: 0,
             next_input: 0,
             next_output: 0,
             is_timed: true,
@@ -149,16 +152,23 @@ impl Resampled {
         self.filter.set_input_lateness(self.late_samples);
         self.next_output = self.filter.output_at(self.input.start).max(least_output);
         (self.next_input, self.is_timed) = (self.input.start, self.input.is_timed);
-        for held in &mut self.held {
-            held.clear();
-            // One more, since the stream's first output can lie before its first input.
-            held.resize(self.filter.lead() + 1, Complex32::ZERO);
-        }
+        // One more, since the stream's first output can lie before its first input.
+        self.held_samples = self.filter.lead() + 1;
+        self.held.iter_mut().for_each(|held| held[..self.held_samples].fill(Complex32::ZERO));
     }
 
+    /// Converts only what the wanted outputs need: in most cells a small part of the frame.
     fn take_input(&mut self) {
-        self.held.iter_mut().enumerate().for_each(|(channel, held)| self.input.samples.append_to(channel, held));
-        self.next_input = self.input.end();
+        let (start, end, reach) = (self.input.start, self.input.end(), self.filter.taps as i64 / 2 + 1);
+        let offset_of = |index: i64| (index.clamp(start as i64, end as i64) - start as i64) as usize;
+        for part in self.extent.parts(self.next_output..self.filter.output_at(end + reach as u64)) {
+            let from = offset_of(self.filter.input_at(part.start).0 - reach);
+            let to = offset_of(self.filter.input_at(part.end).0 + reach);
+            for (channel, held) in self.held.iter_mut().enumerate() {
+                self.input.samples.convert(channel, from, &mut held[self.held_samples..][from..to]);
+            }
+        }
+        (self.next_input, self.held_samples) = (end, self.held_samples + self.input.samples.len());
     }
 
     /// Fills `chunk` with every output whose input has come, or at the end of a run with all that lie in it.
@@ -168,19 +178,20 @@ impl Resampled {
         let count = self.filter.output_at(complete_until).saturating_sub(self.next_output) as usize;
         (chunk.start, chunk.is_timed) = (self.next_output, self.is_timed);
         let out = chunk.samples.fill_floats(count)?;
+        let length = self.held_samples;
         for (channel, held) in self.held.iter_mut().enumerate().filter(|_| count > 0) {
-            let length = held.len();
             let needed_for = |output| {
                 let unused = self.next_input as i64 + self.filter.lead() as i64;
                 length.saturating_sub((unused - self.filter.input_at(output).0).max(0) as usize)
             };
-            held.resize(length + trail, Complex32::ZERO);
+            held[length..][..trail].fill(Complex32::ZERO);
             for part in self.extent.parts(self.next_output..self.next_output + count as u64) {
                 let [from, to] = [part.start, part.end].map(|output| (output - self.next_output) as usize * channels);
                 self.filter.apply(part.start, &held[needed_for(part.start)..], &mut out[from + channel..to], channels);
             }
-            held.truncate(length);
-            held.drain(..needed_for(self.next_output + count as u64));
+            let kept = needed_for(self.next_output + count as u64)..length;
+            self.held_samples = kept.len();
+            held.copy_within(kept, 0);
         }
         self.next_output += count as u64;
         Ok(())

@@ -88,6 +88,25 @@ proptest! {
     }
 
     #[test]
+    fn the_slots_are_the_same_when_nothing_else_is_converted_or_filtered(
+        rate_hz in rates(),
+        lengths in prop::collection::vec(prop_oneof![1..40usize, 1000..3000usize], 1..5),
+    ) {
+        let lengths = lengths.into_iter().chain([2999]).cycle();
+        let mut left = (1e5 * rate_hz / CELL_HZ) as i64;
+        let is_needed = |&length: &usize| {
+            left -= length as i64;
+            left > -3000
+        };
+        let pieces: Vec<_> = lengths.take_while(is_needed).map(|length| (0, length, true)).collect();
+        let [whole, slots] = [false, true].map(|is_slots_only| {
+            let samples = samples(&resampled_in(is_slots_only, rate_hz, 1e6, &pieces), 1);
+            samples.into_iter().filter(|sample| (33_600..39_744).contains(&(sample.0 % 56_000))).collect::<Vec<_>>()
+        });
+        prop_assert!(whole.len() == 2 * 6144 && whole == slots);
+    }
+
+    #[test]
     fn what_would_alias_into_the_band_is_stopped(rate_hz in 14e6..1e8, share in 0.0..1.0) {
         let tone_hz = 6.6e6 + share * (rate_hz / 2.0 - 6.6e6);
         let samples = samples(&resampled(rate_hz, tone_hz, &[(0, 3000, true); 2]), 0);
@@ -150,15 +169,6 @@ fn a_rate_that_is_barely_off_is_followed_from_the_first_sample_to_the_end_of_a_m
             }
         }
     }
-}
-
-#[test]
-fn the_slots_are_the_same_when_nothing_else_is_filtered() {
-    let [whole, slots] = [false, true].map(|is_slots_only| {
-        let samples = samples(&resampled_in(is_slots_only, 12.5e6, 1e6, &[(0, 2999, true); 40]), 1);
-        samples.into_iter().filter(|sample| (33_600..39_744).contains(&(sample.0 % 56_000))).collect::<Vec<_>>()
-    });
-    assert!(whole.len() == 2 * 6144 && whole == slots);
 }
 
 #[test]
