@@ -27,7 +27,9 @@ fn bytes(path: &Path) -> u64 {
 }
 
 fn replayed(bench: &Bench, recording: &Path) -> Vec<Value> {
-    bench.output(&format!("replay {} --format jsonl", recording.display())).succeeded().records("response")
+    let outcome = bench.output(&format!("replay {} --format jsonl", recording.display())).succeeded();
+    assert!(outcome.records("skipped").iter().all(|slot| slot["reason"] == "truncated"), "{}", outcome.stderr);
+    outcome.records("response")
 }
 
 fn places(responses: &[Value]) -> Vec<[Option<u64>; 3]> {

@@ -9,7 +9,7 @@ use rtrb::Consumer;
 
 use super::{MAX_ANNOTATIONS, annotations};
 use crate::air::{Air, FrameGrid};
-use crate::iq::{Description, Encoding, SigmfWriter};
+use crate::iq::{Description, Encoding, Place, SigmfWriter};
 use crate::pipeline::Series;
 use crate::response::Response;
 
@@ -105,6 +105,15 @@ impl Files {
             self.move_on(index)?;
         }
         Ok(self.next_cut)
+    }
+
+    /// As [`SigmfWriter::write_encoded`].
+    pub fn write(&mut self, place: &Place, parts: &[&[u8]]) -> io::Result<()> {
+        if self.recordings > 1 && self.writer.samples() == 0 && self.writer.description.is_slots_only {
+            // Replay would otherwise take all the earlier slots to be left out, and work through them as silence.
+            return self.writer.write_encoded(&Place { lost: Some(0..place.stream_index), ..*place }, parts);
+        }
+        self.writer.write_encoded(place, parts)
     }
 
     fn move_on(&mut self, index: u64) -> io::Result<()> {

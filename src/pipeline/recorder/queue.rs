@@ -138,7 +138,7 @@ impl Drain {
             let length = (cut - place.stream_index) as usize * self.sample_bytes;
             let bytes = self.bytes.read_chunk(length).map_err(io::Error::other)?;
             let (before_wrap, after_wrap) = bytes.as_slices();
-            files.writer.write_encoded(&place, &[before_wrap, after_wrap])?;
+            files.write(&place, &[before_wrap, after_wrap])?;
             bytes.commit_all();
             (place.stream_index, place.lost) = (cut, None);
         }
