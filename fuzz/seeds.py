@@ -134,8 +134,8 @@ def main() -> None:
     for name in ["a.sigmf-data", "c.dat", "d.C16"]:
         (folder / name).write_bytes(DATA * 9)
     (folder / "e.sigmf-meta").write_text('{"global": {"core:datatype": "ci16_le"}}')
-    for number, (name, content) in enumerate(seeds()):
-        (folder / "corpus" / f"seed-{number}").write_bytes(bytes([name, 0]) + content)
+    for number, (kind, content) in enumerate(seeds()):
+        (folder / "corpus" / f"seed-{number}").write_bytes(bytes([kind, 0]) + content)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,9 @@ mod tests {
 
         #[test]
         fn rightly_labelled_noise_raises_no_doubt(
-            name in prop::sample::select(vec!["cf32", "cf64", "ci32", "cu32", "cu16", "ci16", "ci16_be", "sc16q11", "ci8", "cu8"]),
+            name in prop::sample::select(vec![
+                "cf32", "cf64", "ci32", "cu32", "cu16", "ci16", "ci16_be", "sc16q11", "ci8", "cu8",
+            ]),
             level_db in -70.0f32..-3.0,
             seed: u64,
         ) {

@@ -46,9 +46,14 @@ fn a_table_that_would_be_misread_names_its_line() {
         (format!("time,volts\n{}", rows(|n, i, _| format!("{n},{i}\n"))), "head the two"),
         (rows(|_, i, _| format!("{i}\n")), "one number a row"),
         (format!("5,\n{}", with_row("1,2\n")), "its first row"),
+        (format!("#DIV/0!,5\n{}", with_row("1,2\n")), "its first row"),
+        (format!("n/a,n/a\n{}", with_row("1,2\n")), "its first row"),
+        (with_row("#DIV/0!,5\n"), "line 20001"),
     ] {
         folder.save("a.csv", text).replay("a.csv").assert_says(1, message);
     }
+    let with_nan = rows(|n, i, q| if n == 0 { "NaN,0\n".into() } else { format!("{i},{q}\n") });
+    assert_stations_in(&folder.save("a.csv", with_nan).replay("a.csv"), &[1, 2, 3]);
     let wide = rows(|_, i, q| format!("{},{}\n", 16 * i, 16 * q));
     assert_read_quietly(&folder.save("a.csv", wide).replay("a.csv --full-scale 32768"));
 }

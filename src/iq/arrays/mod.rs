@@ -58,7 +58,8 @@ impl Array {
             [values] if options.format.is_some() => return one_channel(values / 2, 1, true),
             [_] => refuse!(
                 Ambiguous,
-                "the array is real-valued, and ranging needs I and Q; if those alternate in it, give --sample-format {}",
+                "the array is real-valued, and ranging needs I and Q; if those alternate in it, give \
+                 --sample-format {}",
                 self.class.format().unwrap_or(SampleFormat::CI16)
             ),
             _ => refuse!(Invalid, "the array is real-valued, and has no first or last axis of length 2 for I and Q"),

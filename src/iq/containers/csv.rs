@@ -92,14 +92,22 @@ impl Table {
         let title = &head[..first.as_ptr().addr() - head.as_ptr().addr()];
         let columns = fields(first, separator).count();
         let heading = lines(title).filter(|line| fields(line, separator).next().is_some()).last().unwrap_or_default();
-        let is_partly_numeric = fields(heading, separator).any(|field| number(field).is_some());
-        if is_partly_numeric && heading.iter().all(|byte| !byte.is_ascii_alphabetic() && *byte != b'#') {
-            refuse!(Invalid, "its first row, {:?}, is not {columns} numbers", shown(heading));
+        // Taking a damaged first row for a heading would shift every delay by a sample.
+        let cells: Vec<_> = fields(heading, separator).collect();
+        let has_number = cells.iter().any(|cell| number(cell).is_some());
+        let is_cut_short = has_number && !heading.iter().any(u8::is_ascii_alphabetic);
+        if is_cut_short || (cells.len() == columns && (has_number || cells[0] == cells[1])) {
+            refuse!(
+                Invalid,
+                "its first row, {:?}, is not {columns} numbers; mend it, or if it is a title, add a row that heads the \
+                 columns I and Q",
+                shown(heading)
+            );
         }
         let picked = pick_columns(heading, separator, columns, options)?;
         let is_whole = |line: &[u8]| {
             let mut values = fields(line, separator).enumerate().filter(|field| picked.contains(&field.0));
-            values.all(|field| number(field.1).is_some_and(|value| value.fract() == 0.0))
+            values.all(|field| number(field.1).is_some_and(|value| value.fract() == 0.0 || !value.is_finite()))
         };
         let is_scaled = options.format.is_some() || options.full_scale.is_some();
         let is_bladerf = !is_scaled && lines(head).filter(is_row).all(is_whole);
@@ -120,7 +128,7 @@ impl Table {
             return Err(format!("{:?} is not {} numbers, as the first row is", shown(line), self.columns));
         }
         for value in self.picked.iter().map(|&column| values[column]) {
-            if self.is_bladerf && !(value.abs() <= BLADERF_FULL_SCALE && value.fract() == 0.0) {
+            if self.is_bladerf && value.is_finite() && !(value.abs() <= BLADERF_FULL_SCALE && value.fract() == 0.0) {
                 return Err(format!(
                     "{value} is not one of bladeRF's 12-bit integers; give the value that is 0 dBFS with --full-scale"
                 ));
@@ -135,10 +143,8 @@ impl Table {
         text.number = self.title_lines;
         Box::new(Blocks::new(move |out: &mut Vec<u8>| {
             while out.len() < BLOCK_BYTES && text.next(&mut line)? {
-                if !trimmed(&line).starts_with(b"#") {
-                    let outcome = table.convert(&line, &mut values, out);
-                    outcome.map_err(|cause| io::Error::other(format!("line {}: {cause}", text.number)))?;
-                }
+                let outcome = table.convert(&line, &mut values, out);
+                outcome.map_err(|cause| io::Error::other(format!("line {}: {cause}", text.number)))?;
             }
             Ok(())
         }))

@@ -25,7 +25,8 @@ pub(super) fn warn_of_contradictions(name: &str, stored: &Layers, used: &Config,
     if !changes.is_empty() && !flags.profiles.is_empty() {
         let listed: Vec<_> = changes.iter().take(LISTED_KEYS).map(|(key, change)| format!("{key} {change}")).collect();
         tracing::warn!(
-            "--config {} contradicts the cell stored in {name} ({}{}); leave it out to read the recording as it was made",
+            "--config {} contradicts the cell stored in {name} ({}{}); leave it out to read the recording as it was \
+             made",
             flags.profiles.join(" --config "),
             listed.join("; "),
             if changes.len() > LISTED_KEYS { "; and more" } else { "" }
