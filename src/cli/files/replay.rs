@@ -15,7 +15,7 @@ use crate::cli::receive::{ReceiveArgs, Reception};
 use crate::cli::{UsageError, say};
 use crate::iq::Description;
 use crate::pipeline::sources::paced::Paced;
-use crate::pipeline::{Counters, Extent, Source, Threading};
+use crate::pipeline::{Counters, Extent, Source, Stop, Threading};
 use crate::ranging::aligned::BeaconAligned;
 
 /// Receive from a recording, a pipe or ZeroMQ
@@ -101,7 +101,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         Some(session) => session.finish(outcome)?,
         None => outcome?,
     }
-    args.suggest_causes(&config, &counters, can_reopen, knows_grid);
+    // The search for a better reading can outlast the time that SIGTERM allows.
+    if Stop::time_since_termination().is_none() {
+        args.suggest_causes(&config, &counters, can_reopen, knows_grid);
+    }
     Ok(())
 }
 
