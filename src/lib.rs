@@ -31,6 +31,7 @@ mod prach;
 mod publish;
 mod radio;
 mod ranging;
+mod reader;
 mod receiver;
 mod response;
 mod sim;
@@ -39,11 +40,13 @@ mod words;
 
 pub use air::{Detection, UnusableSlot};
 pub use config::{Config, ConfigError};
+pub use iq::ReadOptions;
 pub use num_complex::Complex32;
 pub use prach::scan::{ScanError, ScannedBurst, Scanner};
 pub use ranging::detect::{Detector, textbook};
 pub use ranging::waveform::{Beacon, BeaconLock, Cell, Demodulator, Slot};
-pub use receiver::Receiver;
+pub use reader::{InputError, Reader};
+pub use receiver::{Receiver, Working};
 pub use response::{Response, Status};
 pub use sim::{Frame, SentStation, Simulator};
 pub use station::{

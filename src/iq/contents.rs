@@ -8,11 +8,14 @@ use super::input::Input;
 
 /// What the user knows of a file. Each overrides what the file says.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct ReadOptions {
-    pub format: Option<SampleFormat>,
+#[non_exhaustive]
+pub struct ReadOptions {
+    pub(crate) format: Option<SampleFormat>,
+    /// The rate that it is read as having.
     pub sample_rate_hz: Option<f64>,
+    /// The stored value that is 0 dBFS.
     pub full_scale: Option<f32>,
-    /// How many the file interleaves.
+    /// How many channels the file interleaves.
     pub channels: Option<usize>,
     /// Whether they lie one after another instead.
     pub is_planar: bool,
@@ -20,11 +23,13 @@ pub(crate) struct ReadOptions {
     pub picked_channels: Vec<usize>,
     /// Ahead of the samples in a raw file.
     pub header_bytes: Option<u64>,
+    /// Whether to mirror the spectrum.
     pub swaps_iq: bool,
-    /// Which of an archive's recordings.
+    /// Which of an archive's or a collection's recordings.
     pub recording: Option<String>,
     /// Which of a file's arrays, or which two as I and Q.
     pub variables: Vec<String>,
+    /// Whether to read SigMF that requires an unknown extension.
     pub ignores_extensions: bool,
 }
 

@@ -15,6 +15,14 @@ impl IqError {
     pub fn is_ambiguous(&self) -> bool {
         matches!(self.fault, Fault::Ambiguous(_))
     }
+
+    /// What the operating system said, if the fault is its refusal.
+    pub fn system_error_kind(&self) -> Option<io::ErrorKind> {
+        match &self.fault {
+            Fault::Unreadable(cause) => cause.raw_os_error().map(|_| cause.kind()),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]

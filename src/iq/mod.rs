@@ -26,7 +26,8 @@ mod tests;
 mod text;
 
 pub(crate) use buffer::{SampleBuffer, Storage};
-pub(crate) use contents::{Description, ReadOptions};
+pub(crate) use contents::Description;
+pub use contents::ReadOptions;
 pub(crate) use error::IqError;
 pub(crate) use feed::Break;
 pub(crate) use format::SampleFormat;

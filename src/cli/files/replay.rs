@@ -115,7 +115,10 @@ impl Args {
         let (slots, responses) = (counters.processed_slots.get(), counters.responses.get());
         let false_alarms = config.detector.false_alarm_rate * (slots * config.false_alarm_chances()) as f64;
         let is_searchable = can_reopen && !self.beacon && config.ranging_cell().is_some();
+        // A PRACH cell with a wrong key can still give responses, but most are then out of range.
+        let is_misconfigured = config.ranging_cell().is_none() && 2 * counters.out_of_range.get() > responses;
         if responses as f64 > false_alarms + 4.0 * false_alarms.sqrt()
+            && !is_misconfigured
             && (knows_grid || !is_searchable || hints::confirms_grid(&self.file, &self.input, config))
         {
             let levels = can_reopen.then(|| hints::first_levels(&self.file, &self.input, config).ok()).flatten();
