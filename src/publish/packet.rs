@@ -5,7 +5,7 @@ use crate::response::{Carriage, GSMTAP_PORT, Message, Response};
 
 const LINK_TYPE_RAW_IP: u32 = 101;
 const LINK_TYPE_EXPORTED_PDU: u32 = 252;
-const HEURISTIC_DISSECTOR_TAG: u16 = 13;
+const DISSECTOR_NAME_TAG: u16 = 12;
 const IP_HEADER_BYTES: usize = 20;
 const UDP_HEADER_BYTES: usize = 8;
 
@@ -28,7 +28,7 @@ pub(super) fn encode(message: &dyn Message, response: &Response, packet: &mut Ve
         }
         Carriage::Dissector(name) => {
             let padded_bytes = name.len().next_multiple_of(4);
-            packet.extend([HEURISTIC_DISSECTOR_TAG, padded_bytes as u16].into_iter().flat_map(u16::to_be_bytes));
+            packet.extend([DISSECTOR_NAME_TAG, padded_bytes as u16].into_iter().flat_map(u16::to_be_bytes));
             packet.extend(name.bytes());
             // The padding, and four zeros that end the tags.
             packet.resize(4 + padded_bytes + 4, 0);

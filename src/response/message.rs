@@ -9,7 +9,7 @@ use super::Response;
 pub(crate) enum Carriage {
     /// As WiMAX in GSMTAP over UDP, live or in a capture file.
     Gsmtap,
-    /// Only in a capture file, as a PDU exported to the heuristic dissector of this name, which need not be enabled.
+    /// Only in a capture file, as a PDU exported to the dissector of this name.
     Dissector(&'static str),
 }
 
@@ -17,6 +17,6 @@ pub(crate) enum Carriage {
 pub(crate) trait Message: Debug + Send + Sync {
     fn carriage(&self) -> Carriage;
 
-    /// Appends the message, which has the same length for every response.
+    /// Appends the message.
     fn encode(&self, response: &Response, out: &mut Vec<u8>);
 }

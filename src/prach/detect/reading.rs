@@ -83,11 +83,14 @@ impl Reader {
         let priors = Priors::new(plan, sighting);
         let blur = (EDGE_BLUR_US * geometry.chips_per_us * geometry.samples_per_chip()).round() as usize;
 
+        // The edges' own evidence for the best reading, and the most that they have for any.
+        let (mut best_edges, mut most_edges) = (0.0, 0f32);
         let (mut best, mut rival) = ((f32::NEG_INFINITY, Reading::default()), f32::NEG_INFINITY);
         for whole in std::iter::once(0).chain((1..=geometry.margin as i32).flat_map(|whole| [-whole, whole])) {
             let cfo = peak.cfo + whole as f32;
             let lag_chips = (peak.lag_chips - (whole * preambles.root.inverse as i32) as f32).rem_euclid(length);
             let (edges, cfo_penalty) = (edge_evidence(plan, sighting, &acquirer.responses, whole), priors.cfo(cfo));
+            most_edges = most_edges.max(edges);
             if most_in_time + edges - cfo_penalty < best.0 - DOUBT {
                 continue;
             }
@@ -100,7 +103,7 @@ impl Reader {
                     let score = in_time + edges - delay_penalty - cfo_penalty - PER_SPACING * cfo.abs();
                     let is_outside = priors.is_far(delay_chips) || cfo_penalty >= OUTSIDE;
                     if score > best.0 {
-                        rival = if best.1.is_outside { rival } else { best.0 };
+                        (rival, best_edges) = (if best.1.is_outside { rival } else { best.0 }, edges);
                         let (peak, is_off_frequency) = (Peak { lag_chips, cfo, ..peak }, cfo_penalty >= OUTSIDE / 2.0);
                         best = (
                             score,
@@ -112,7 +115,9 @@ impl Reader {
                 }
             }
         }
-        Reading { is_doubtful: best.0 - rival < DOUBT, ..best.1 }
+        // A preamble on other resource blocks correlates as far as it overlaps, and runs on past the band's edge.
+        let is_off_frequency = best.1.is_off_frequency || most_edges - best_edges > 2.0 * OUTSIDE;
+        Reading { is_doubtful: best.0 - rival < DOUBT, is_off_frequency, ..best.1 }
     }
 
     /// Returns the most that any stretch of the samples has.

@@ -20,7 +20,7 @@ const BLOCKS: usize = 16;
 
 /// Despreads what is left with what was subtracted, over one symbol, and looks at three subcarriers on each side.
 /// The nearest is left out, since the curves take most of it.
-/// The median passes over another device that lies on one of them.
+/// So is the highest of the six, on which another device may lie.
 pub(super) fn jitter_share(
     geometry: &Geometry,
     band: &Band<'_>,
@@ -49,7 +49,7 @@ pub(super) fn jitter_share(
     let mut at_one =
         shares.map(|(away, share)| if share > OVER_NOISE * noise_share { share * away * away } else { 0.0 });
     at_one.sort_unstable_by(f32::total_cmp);
-    at_one[3]
+    if at_one[3] > 0.0 { at_one[..5].iter().sum::<f32>() / 5.0 } else { 0.0 }
 }
 
 /// Multiplies by the Legendre polynomial of degree `curve` + 1 over the window, scaled to power 1. Outside the window

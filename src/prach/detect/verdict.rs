@@ -16,7 +16,7 @@ const AT_ALIAS: f32 = 3e-4;
 /// Fading leaves at most this much of the last curve that was fitted to it.
 const UNFITTED_FADING: f32 = 0.5;
 /// Phase noise is random, and reaches this many times the level that was measured.
-const JITTER_PEAKS: f32 = 50.0;
+const JITTER_PEAKS: f32 = 80.0;
 const ALIASES: i32 = 60;
 /// A mirror image is at least this far under its device: 15 dB. A radio's IQ imbalance gives 25 to 50.
 const IMAGE: f32 = 0.03;
@@ -26,7 +26,7 @@ const ECHO_HZ: f32 = 200.0;
 /// An echo this weak is not taken as the first path.
 const FIRST_PATH_SHARE: f32 = 0.01;
 /// A peak whose frequency is spread wider than this, rms, is two devices and not one that moves.
-const COLLISION_SPREAD_HZ: f32 = 250.0;
+const COLLISION_SPREAD_HZ: f32 = 200.0;
 /// A first path this far outside the zone, or the prefix, is out of range.
 const RANGE_MARGIN_US: f32 = 1.04;
 

@@ -8,7 +8,7 @@ use num_complex::{Complex32, Complex64};
 use super::ScannedBurst;
 use super::edges::{ends_with_band, first_subcarrier};
 use super::extent::{Candidate, Despread, Extent, candidates};
-use super::trigger::{Trigger, product_distance};
+use super::trigger::{Trigger, product_distances};
 use crate::air::MAX_ANTENNAS;
 use crate::prach::detect::channel::TapFitter;
 use crate::prach::downconvert::Decimator;
@@ -21,6 +21,8 @@ use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, vertex};
 
 /// Devices that are told apart in one place.
 const MAX_BURSTS: usize = 12;
+/// How often a cutout follows a burst that lies to its side.
+const MAX_MOVES: usize = 6;
 /// The roots that the product of subcarriers suggests, of which the best is taken.
 const ROOTS_TRIED: usize = 4;
 /// A root's correlation peak over the mean, which noise passes once in 10⁶ looks.
@@ -61,6 +63,15 @@ struct Cutout {
     window: Window,
 }
 
+/// What a sighting turns out to be.
+enum Measured {
+    /// With the noise left on one subcarrier once it is subtracted.
+    Burst(ScannedBurst, f32),
+    /// Part of something whose centre is at least this many spacings away. Any part of a root is that root again.
+    Aside(f64),
+    NoPreamble,
+}
+
 pub(super) struct Examiner {
     symbol: Format,
     rate_hz: f64,
@@ -88,7 +99,7 @@ impl Examiner {
         Self {
             decimator: Decimator::new(ratio, geometry.bins() as f64 / size as f64, 50.0),
             transform: Transform::new(size),
-            tone_transform: Transform::new(4 * symbol.length.next_power_of_two()),
+            tone_transform: Transform::new(2 * symbol.length.next_power_of_two()),
             tones: ToneRemover::new(geometry),
             taps: TapFitter::new(&geometry, 1),
             shifted: Vec::new(),
@@ -117,14 +128,24 @@ impl Examiner {
         if self.find_root(&window_only).is_none() {
             return Vec::new();
         }
+        let (mut trigger, mut moves) = (*trigger, 0);
         let before = self.geometry.samples / 2 - self.geometry.symbol_samples;
-        let (mut cutout, mut bursts) =
-            (self.cut_out(held, trigger, before, self.geometry.samples), Vec::<ScannedBurst>::new());
+        let (mut cutout, mut bursts) = (self.cut_out(held, &trigger, before, self.geometry.samples), Vec::new());
         let mut noise = 0.0;
         while bursts.len() < MAX_BURSTS {
             let Some(sighting) = self.find_root(&cutout) else { break };
-            let Some((burst, noise_left)) = self.measure(&mut cutout, sighting, held, trigger) else { break };
-            noise = noise_left;
+            let burst = match self.measure(&mut cutout, sighting, held, &trigger) {
+                Measured::Burst(burst, noise_left) => {
+                    noise = noise_left;
+                    burst
+                }
+                Measured::Aside(spacings) if bursts.is_empty() && moves < MAX_MOVES => {
+                    (trigger.centre_hz, moves) = (trigger.centre_hz + spacings * self.symbol.spacing_hz(), moves + 1);
+                    cutout = self.cut_out(held, &trigger, before, self.geometry.samples);
+                    continue;
+                }
+                Measured::Aside(_) | Measured::NoPreamble => break,
+            };
             let is_leftover = |strong: &ScannedBurst| {
                 let is_kin = burst.root == strong.root || burst.root + strong.root == self.symbol.length;
                 burst.power_dbfs < strong.power_dbfs + 10.0 * if is_kin { SAME_ROOT_RANGE } else { RANGE }.log10()
@@ -170,7 +191,7 @@ impl Examiner {
 
     /// With its correlation peak over the mean.
     fn best_root(&mut self, samples: &[Complex32], window: Window) -> Option<(f32, Sighting)> {
-        let (geometry, length, distance) = (self.geometry, self.symbol.length, product_distance(&self.symbol));
+        let (geometry, length) = (self.geometry, self.symbol.length);
         let mut bins = self.bins(samples, window);
         // Strong neighbours in the margins must not drown the preamble.
         let mut powers: Vec<_> = bins[geometry.band()].iter().map(Complex32::norm_sqr).collect();
@@ -178,9 +199,14 @@ impl Examiner {
         let scale = Some(ceiling.sqrt().recip()).filter(|scale| scale.is_finite())?;
         bins.iter_mut().for_each(|bin| *bin *= scale * (ceiling / bin.norm_sqr()).sqrt().min(1.0));
 
-        let tone = self.tone_transform.profile(&bins[..bins.len() - distance], &bins[distance..]);
-        let height = |steps: usize| tone[(steps * tone.len() + length / 2) / length % tone.len()].norm_sqr();
-        let mut tones: Vec<_> = (1..length).map(|inverse| (inverse, height(inverse * distance % length))).collect();
+        let mut tones: Vec<_> = (1..length).map(|inverse| (inverse, 0.0)).collect();
+        for distance in product_distances(&self.symbol) {
+            let tone = self.tone_transform.profile(&bins[..bins.len() - distance], &bins[distance..]);
+            for (inverse, height) in &mut tones {
+                *height +=
+                    tone[(*inverse * distance % length * tone.len() + length / 2) / length % tone.len()].norm_sqr();
+            }
+        }
         tones.select_nth_unstable_by(ROOTS_TRIED, |a, b| b.1.total_cmp(&a.1));
 
         let mean = energy(&bins) / length as f32;
@@ -209,13 +235,13 @@ impl Examiner {
         sent
     }
 
-    /// The samples over the root's waveform.
-    fn despread(&mut self, cutout: &Cutout, sighting: &Sighting) -> Vec<Complex32> {
+    /// The samples times the conjugate of the root's waveform, and that waveform.
+    fn despread(&mut self, cutout: &Cutout, sighting: &Sighting) -> (Vec<Complex32>, Vec<Complex32>) {
         let (sent, mut waveform) = (self.sent(sighting), cutout.samples.clone());
         repeat(&self.geometry, self.transform.waveform(&sent), sighting.cfo, 0, &mut waveform);
         let mut despread = waveform.clone();
         correlate(&mut despread, &cutout.samples, &waveform);
-        despread
+        (despread, waveform)
     }
 
     /// The lag of the strongest path near the sighting's, and what was received over what the root sends there.
@@ -230,26 +256,20 @@ impl Examiner {
         response
     }
 
-    /// Subtracts the burst, and returns it with the noise left on one subcarrier. None if it is no preamble.
-    fn measure(
-        &mut self,
-        cutout: &mut Cutout,
-        mut sighting: Sighting,
-        held: &Held<'_>,
-        trigger: &Trigger,
-    ) -> Option<(ScannedBurst, f32)> {
+    /// Subtracts the burst, if it is one.
+    fn measure(&mut self, cutout: &mut Cutout, mut sighting: Sighting, held: &Held<'_>, trigger: &Trigger) -> Measured {
         let (geometry, size, length) = (self.geometry, self.geometry.symbol_samples, self.symbol.length);
         let first = cutout.window.start as i64;
         let mut free = first..first + (cutout.window.repetitions * size) as i64;
         let (mut window, mut extent) = (cutout.window, None);
         // Offset, extent, delay and band each need the others, and settle in a few turns.
         for turn in 0..3 {
-            let mut values = self.despread(cutout, &sighting);
+            let (mut values, waveform) = self.despread(cutout, &sighting);
             let seen = (free.start.max(0) as usize).max(cutout.valid.start)..(free.end as usize).min(cutout.valid.end);
-            let step = offset_of_tone(values.get(seen)?, size, if turn == 0 { 0.6 } else { 0.3 });
+            let step = offset_of_tone(values.get(seen).unwrap_or_default(), size, if turn == 0 { 0.6 } else { 0.3 });
             sighting.cfo += step;
             rotate(&mut values, 0.0, -f64::from(step) / size as f64);
-            let despread = Despread::new(&values, cutout.valid.clone(), sighting.noise * size as f32);
+            let despread = Despread::new(&values, &waveform, cutout.valid.clone(), sighting.noise * size as f32);
             free = despread.free_extent(free);
             extent = despread.best_format(&self.candidates, &geometry, &free);
             let filled = despread.seen(&extent.map_or(free.clone(), |extent| extent.samples(&geometry)));
@@ -265,15 +285,19 @@ impl Examiner {
             let first = first_subcarrier(&response, length, noise);
             let could_be_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
             if turn == 2 && !ends_with_band(&response, first..first + length, noise, could_be_sounding) {
-                return None;
+                return Measured::NoPreamble;
             }
             let whole = first as i64 - geometry.margin as i64;
             let alias_chips = (whole * sighting.root.inverse as i64).rem_euclid(length as i64) as f32;
             (sighting.cfo, sighting.lag_chips) =
                 (sighting.cfo + whole as f32, geometry.wrapped(sighting.lag_chips - alias_chips));
             window.cfo = sighting.cfo;
+            // There the filter's edge would pass for the burst's.
+            if sighting.cfo.abs() > 0.75 * geometry.margin as f32 {
+                return Measured::Aside(sighting.cfo.round().into());
+            }
         }
-        let extent = extent.filter(|extent| extent.score > BURST_THRESHOLD)?;
+        let Some(extent) = extent.filter(|extent| extent.score > BURST_THRESHOLD) else { return Measured::NoPreamble };
         let (power, noise) = self.subtract(cutout, &sighting, window, &extent);
 
         let Candidate { format, standard, prefix_samples } = extent.candidate;
@@ -299,7 +323,7 @@ impl Examiner {
             truncated: samples.start + chip < cutout.valid.start as i64 || samples.end - chip > cutout.valid.end as i64,
             shape: format,
         };
-        Some((burst, noise))
+        Measured::Burst(burst, noise)
     }
 
     /// Fits the channel and takes the burst out. Returns its power, and the noise left on one subcarrier.

@@ -70,6 +70,8 @@ impl Extent {
 /// Running sums of samples that have been despread, so that the burst is a constant.
 pub(super) struct Despread {
     sums: Vec<Complex64>,
+    /// Those of the waveform's power, which is not quite steady between its chips.
+    energies: Vec<f64>,
     /// The samples that the stream had.
     valid: Range<i64>,
     /// On one sample.
@@ -77,13 +79,18 @@ pub(super) struct Despread {
 }
 
 impl Despread {
-    pub fn new(values: &[Complex32], valid: Range<usize>, noise: f32) -> Self {
+    pub fn new(values: &[Complex32], waveform: &[Complex32], valid: Range<usize>, noise: f32) -> Self {
         let running = values.iter().scan(Complex64::ZERO, |sum, value| {
             *sum += Complex64::new(value.re.into(), value.im.into());
             Some(*sum)
         });
         let sums = std::iter::once(Complex64::ZERO).chain(running).collect();
-        Self { sums, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
+        let running = waveform.iter().scan(0.0, |sum, value| {
+            *sum += f64::from(value.norm_sqr());
+            Some(*sum)
+        });
+        let energies = std::iter::once(0.0).chain(running).collect();
+        Self { sums, energies, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
     }
 
     pub fn seen(&self, samples: &Range<i64>) -> Range<usize> {
@@ -97,7 +104,7 @@ impl Despread {
 
     fn score(&self, samples: Range<i64>) -> f64 {
         let seen = self.seen(&samples);
-        self.sum(&seen).norm_sqr() / (seen.len().max(1) as f64 * self.noise)
+        self.sum(&seen).norm_sqr() / ((self.energies[seen.end] - self.energies[seen.start]).max(1.0) * self.noise)
     }
 
     /// The stretch of any length around `inside` that is most like a constant.

@@ -17,8 +17,8 @@ const BLOCK_S: f64 = 0.02;
 /// The longest burst, and a little more.
 const LONGEST_S: f64 = 0.0045;
 /// A spur or a signal that repeats can trigger without end. In each block, one place in frequency gets this many
-/// looks that find nothing, the highest triggers first.
-const MAX_FRUITLESS_LOOKS: usize = 6;
+/// looks that find nothing, the highest triggers first, and one millisecond gets three of them.
+const MAX_FRUITLESS_LOOKS: usize = 8;
 
 /// A sample rate that cannot be scanned.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -157,15 +157,15 @@ impl Scanner {
             let mut fruitless = HashMap::new();
             for trigger in triggers {
                 let place = (trigger.centre_hz / (symbol.length as f64 * symbol.spacing_hz())).round() as i64;
-                let looks = fruitless.entry(place).or_insert(0);
+                let looks: &mut Vec<usize> = fruitless.entry(place).or_default();
+                let is_same_time = |start: &&usize| (start.abs_diff(trigger.start) as f64) < 0.001 * self.rate_hz;
+                let is_spent = looks.len() >= MAX_FRUITLESS_LOOKS || looks.iter().filter(is_same_time).count() >= 3;
                 let start_s = (held.start + trigger.start as i64) as f64 / self.rate_hz;
-                if *looks >= MAX_FRUITLESS_LOOKS
-                    || self.recent.iter().any(|burst| explains(burst, symbol, trigger, start_s))
-                {
+                if is_spent || self.recent.iter().any(|burst| explains(burst, symbol, trigger, start_s)) {
                     continue;
                 }
                 let mut bursts = examiner.examine(&held, trigger);
-                *looks += usize::from(bursts.is_empty());
+                looks.extend(bursts.is_empty().then_some(trigger.start));
                 bursts.retain(|burst| !self.recent.iter().any(|known| is_same(known, burst)));
                 self.recent.extend(&bursts);
                 self.unreported.extend(bursts);

@@ -28,9 +28,10 @@ const CHUNK: usize = 16;
 /// Bins in which a tone is looked for: a preamble always fills most of one such segment.
 const SEGMENT: usize = 512;
 
-/// The distance of the subcarriers that are multiplied. Next neighbours would make a tone of any burst's edges.
-pub(super) fn product_distance(format: &Format) -> usize {
-    if format.is_short() { 5 } else { 17 }
+/// The distances of the subcarriers that are multiplied. Next neighbours would make a tone of any burst's edges. The
+/// tones of two devices on one root can cancel, but hardly at every distance; the watch uses only the first.
+pub(super) fn product_distances(format: &Format) -> [usize; 3] {
+    if format.is_short() { [5, 3, 7] } else { [17, 11, 7] }
 }
 
 /// A stretch of time and frequency that deserves a closer look.
@@ -158,7 +159,7 @@ impl Watcher {
     }
 
     fn look_for_tones(&mut self, latest: usize, offset: f64, start: usize) {
-        let (spectrum, distance) = (&self.spectra[latest], product_distance(&self.format));
+        let (spectrum, distance) = (&self.spectra[latest], product_distances(&self.format)[0]);
         let count = self.size - distance;
         correlate(&mut self.products[..count], &spectrum[distance..], spectrum);
         for first in (0..count).step_by(SEGMENT).map(|first| first.min(count - SEGMENT)) {
@@ -179,7 +180,7 @@ impl Watcher {
     /// The middle of the L products around a segment that hold the most of its tone.
     fn centre_of_tone(&self, first: usize, bin: usize) -> usize {
         const PIECE: usize = 64;
-        let (length, count) = (self.format.length, self.size - product_distance(&self.format));
+        let (length, count) = (self.format.length, self.size - product_distances(&self.format)[0]);
         let mut tone = [Complex32::ONE; PIECE];
         rotate(&mut tone, 0.0, bin as f64 / SEGMENT as f64);
         let from = first.saturating_sub(length);
