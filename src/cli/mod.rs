@@ -41,7 +41,7 @@ enum Command {
     #[command(flatten)]
     Radio(Box<radio::Command>),
     #[command(flatten)]
-    Files(files::Command),
+    Files(Box<files::Command>),
     Scan(Box<scan::Args>),
     Evaluate(evaluate::Args),
     Config(config::Args),
