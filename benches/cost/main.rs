@@ -1,6 +1,7 @@
 //! What a slot costs, as ratios to its FFTs measured in the same run: `cargo bench`, or `cargo bench -- PART`
-//! for one of `stages`, `scaling` and `process`.
+//! for one of `stages`, `scaling`, `process`, `prach` and `scan`.
 
+mod prach;
 mod process;
 mod slots;
 
@@ -10,7 +11,13 @@ const LOADS: [(&str, &str); 3] = [("idle", "sim.load=0"), ("typical", "sim.load=
 
 fn main() {
     let asked: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    for (name, part) in [("stages", stages as fn()), ("scaling", scaling), ("process", process::run)] {
+    for (name, part) in [
+        ("stages", stages as fn()),
+        ("scaling", scaling),
+        ("process", process::run),
+        ("prach", prach::occasions),
+        ("scan", prach::scan),
+    ] {
         if asked.is_empty() || asked.iter().any(|word| word == name) {
             part();
             println!();
@@ -19,9 +26,8 @@ fn main() {
 }
 
 fn stages() {
-    println!(
-        "| Detector | Slot | Floor, µs | Demodulate | Detect | Total p50 | p90 | p99 |\n|---|---|---|---|---|---|---|---|"
-    );
+    println!("| Detector | Slot | Floor, µs | Demodulate | Detect | Total p50 | p90 | p99 |");
+    println!("|---|---|---|---|---|---|---|---|");
     for detector in ["robust", "music", "energy"] {
         for (name, load) in LOADS {
             let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99], .. } =

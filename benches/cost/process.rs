@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::slots::Workload;
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_rangerx");
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_rangerx");
 const SLOTS_PER_SECOND: f64 = 600.0;
 const RUNS: usize = 9;
 
@@ -30,7 +30,7 @@ pub fn run() {
         // The machine's speed can drift, so each replay is held against a floor measured just before it.
         let run = |_| {
             let floor_s = workload.measure().floor_ns * 1e-9 * SLOTS_PER_SECOND * f64::from(seconds);
-            let [cpu_s, elapsed_s, memory_mb] = replay(&path);
+            let [cpu_s, elapsed_s, memory_mb] = timed(&["replay", "--sample-rate=3.072M"], &path);
             [cpu_s / floor_s, elapsed_s, memory_mb]
         };
         let runs: Vec<_> = (0..RUNS).map(run).collect();
@@ -44,7 +44,7 @@ pub fn run() {
 }
 
 /// CPU seconds, elapsed seconds and peak megabytes, by GNU time: a child of this process would inherit its peak.
-fn replay(path: &Path) -> [f64; 3] {
+pub fn timed(words: &[&str], path: &Path) -> [f64; 3] {
     let (report, started) = (path.with_extension("time"), Instant::now());
     let mut command = Command::new("bash");
     command.args([
@@ -52,8 +52,8 @@ fn replay(path: &Path) -> [f64; 3] {
         r#"TIMEFORMAT='%3U %3S'; { time command time -f %M -o "$1" "${@:2}" 2>/dev/null; } 2>>"$1""#,
         "-",
     ]);
-    command.arg(&report).args([PROGRAM, "replay", "--format=none", "--sample-rate=3.072M"]).arg(path);
-    assert!(command.stdout(Stdio::null()).status().unwrap().success(), "the replay failed; is GNU time installed?");
+    command.arg(&report).arg(PROGRAM).args(words).arg("--format=none").arg(path);
+    assert!(command.stdout(Stdio::null()).status().unwrap().success(), "the run failed; is GNU time installed?");
     let elapsed_s = started.elapsed().as_secs_f64();
     let figures: Vec<f64> =
         fs::read_to_string(report).unwrap().split_whitespace().map(|word| word.parse().unwrap()).collect();

@@ -77,20 +77,20 @@ impl Workload {
 }
 
 /// Some FFTs, and nothing else.
-struct Floor {
+pub struct Floor {
     fft: Arc<dyn Fft<f32>>,
     blocks: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
 
 impl Floor {
-    fn new(fft_size: usize, transforms: usize) -> Self {
+    pub fn new(fft_size: usize, transforms: usize) -> Self {
         let fft = FftPlanner::new().plan_fft_forward(fft_size);
         let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
         Self { fft, blocks: vec![Complex32::ZERO; fft_size * transforms], scratch }
     }
 
-    fn nanoseconds(&mut self, input: &[Complex32]) -> f64 {
+    pub fn nanoseconds(&mut self, input: &[Complex32]) -> f64 {
         self.blocks.chunks_mut(input.len()).for_each(|part| part.copy_from_slice(&input[..part.len()]));
         nanoseconds(|| self.fft.process_with_scratch(black_box(&mut self.blocks), &mut self.scratch))
     }

@@ -74,7 +74,8 @@ kernel! {
                     *sum += Lanes(weights) * Lanes(samples);
                 }
             }
-            let Lanes(sum) = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+            // Hidden from the compiler, which would otherwise cut the vectors above into the pairs below.
+            let Lanes(sum) = std::hint::black_box((sums[0] + sums[1]) + (sums[2] + sums[3]));
             *out = Complex32::new((sum[0] + sum[4]) + (sum[2] + sum[6]), (sum[1] + sum[5]) + (sum[3] + sum[7]));
             time += step;
         }

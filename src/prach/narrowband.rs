@@ -6,7 +6,7 @@ use super::PrachCell;
 use super::downconvert::Decimator;
 use super::geometry::{Bounds, Geometry};
 use super::tones::ToneRemover;
-use super::vector::{energy, rotate};
+use super::vector::{energy, rotate_into};
 use crate::air::{Demodulate, Demodulated, UnusableSlot, own_slot};
 
 /// Powers outside this range would underflow or overflow single precision.
@@ -69,8 +69,8 @@ impl BandSplitter {
         for (index, band) in bands.samples.chunks_exact_mut(geometry.samples).enumerate() {
             let length = samples.len() / self.antennas;
             let shifted = &mut self.shifted[padding..][..length];
-            shifted.copy_from_slice(&samples[index % self.antennas * length..][..length]);
-            rotate(shifted, 0.0, -cell.centre_hz(index / self.antennas) / cell.air.sample_rate_hz);
+            let received = &samples[index % self.antennas * length..][..length];
+            rotate_into(shifted, received, -cell.centre_hz(index / self.antennas) / cell.air.sample_rate_hz);
             band.fill(Complex32::ZERO);
             self.decimator.apply(&self.shifted, first_time, &mut band[valid.clone()]);
             total_energy += energy(band);

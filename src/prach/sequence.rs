@@ -139,11 +139,12 @@ mod tests {
 
     proptest! {
         #[test]
-        fn in_set_a_no_preamble_meets_another_at_an_offset_of_one_subcarrier(logical in 0..LONG - 1, zone in 0..15usize) {
+        fn in_set_a_no_preamble_meets_another_one_subcarrier_off(logical in 0..LONG - 1, zone in 0..15usize) {
             let (root, zone) = (Root::of_logical(logical, LONG), LTE_FORMATS[0].zones(true)[zone]);
             let mut is_taken = [false; LONG];
             for shift in root.cyclic_shifts(zone, true) {
-                for chip in [0, root.inverse, LONG - root.inverse].iter().flat_map(|alias| shift + alias..shift + alias + zone) {
+                let aliases = [0, root.inverse, LONG - root.inverse];
+                for chip in aliases.iter().flat_map(|alias| shift + alias..shift + alias + zone) {
                     prop_assert!(!std::mem::replace(&mut is_taken[chip % LONG], true));
                 }
             }

@@ -51,6 +51,8 @@ pub(super) fn dot_inlined(a: &[Complex32], b: &[Complex32]) -> Complex32 {
         straight += Lanes(a) * Lanes(b);
         crossed += Lanes(a) * Lanes([b[1], b[0], b[3], b[2], b[5], b[4], b[7], b[6]]);
     }
+    // Hidden from the compiler, which would otherwise shape the loop's vectors after the sums below.
+    let (straight, crossed) = std::hint::black_box((straight, crossed));
     let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
     rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
 }
@@ -82,20 +84,42 @@ kernel! {
 kernel! {
     /// Multiplies value n by exp(j2π·(first_cycles + n·cycles_per_sample)).
     pub(super) fn rotate(values: &mut [Complex32], first_cycles: f64, cycles_per_sample: f64) {
-        let single = |phasor: Complex64| Complex32::new(phasor.re as f32, phasor.im as f32);
-        let (mut within_run, mut step) = ([Complex32::ONE; RUN], Complex64::cis(TAU * cycles_per_sample));
-        for filled in (0..RUN.ilog2()).map(|doubling| 1 << doubling) {
-            let (known, next) = within_run.split_at_mut(filled);
-            next.iter_mut().zip(known).for_each(|(next, known)| *next = *known * single(step));
-            step *= step;
-        }
-        let mut phasor = Complex64::cis(TAU * first_cycles);
+        let ((within_run, step), mut phasor) = (one_run(cycles_per_sample), Complex64::cis(TAU * first_cycles));
         for run in values.chunks_mut(RUN) {
             let first = single(phasor);
             run.iter_mut().zip(&within_run).for_each(|(value, within)| *value *= first * within);
             phasor *= step;
         }
     }
+}
+
+kernel! {
+    /// Fills `out` with what [`rotate`] makes of `values`, from no cycles.
+    pub(super) fn rotate_into(out: &mut [Complex32], values: &[Complex32], cycles_per_sample: f64) {
+        let ((within_run, step), mut phasor) = (one_run(cycles_per_sample), Complex64::ONE);
+        for (out, run) in out.chunks_mut(RUN).zip(values.chunks(RUN)) {
+            let first = single(phasor);
+            out.iter_mut().zip(run).zip(&within_run).for_each(|((out, value), within)| *out = value * (first * within));
+            phasor *= step;
+        }
+    }
+}
+
+/// An oscillator over one run, and its turn from one run to the next.
+#[inline(always)]
+fn one_run(cycles_per_sample: f64) -> ([Complex32; RUN], Complex64) {
+    let (mut within_run, mut step) = ([Complex32::ONE; RUN], Complex64::cis(TAU * cycles_per_sample));
+    for filled in (0..RUN.ilog2()).map(|doubling| 1 << doubling) {
+        let (known, next) = within_run.split_at_mut(filled);
+        next.iter_mut().zip(known).for_each(|(next, known)| *next = *known * single(step));
+        step *= step;
+    }
+    (within_run, step)
+}
+
+#[inline(always)]
+fn single(phasor: Complex64) -> Complex32 {
+    Complex32::new(phasor.re as f32, phasor.im as f32)
 }
 
 /// The place of the top of the parabola through three equally spaced points, from the middle one, and at most a
@@ -123,7 +147,11 @@ mod tests {
             prop_assert!((dot(&a, &b) - plain).norm() < 1e-3);
             prop_assert!((energy(&a) - dot(&a, &a).re).abs() < 1e-3);
             prop_assert_eq!(largest(floats(&a)), floats(&a).iter().copied().fold(0.0, f32::max));
-            let mut rotated = a.clone();
+            let (mut rotated, mut copied) = (a.clone(), b);
+            rotate(&mut rotated, 0.0, step);
+            rotate_into(&mut copied, &a, step);
+            prop_assert_eq!(&copied, &rotated);
+            rotated.copy_from_slice(&a);
             rotate(&mut rotated, first, step);
             for (n, (rotated, a)) in rotated.iter().zip(&a).enumerate() {
                 let turn = Complex32::cis((TAU * (first + n as f64 * step).fract()) as f32);

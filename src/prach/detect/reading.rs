@@ -167,7 +167,8 @@ kernel! {
         let blocks = samples.chunks(BLOCK).zip(waveform.chunks(BLOCK));
         for (evidence, (samples, waveform)) in evidence.chunks_mut(BLOCK).zip(blocks) {
             let (mut ratios, mut misfits) = ([0.0; BLOCK], [0.0; BLOCK]);
-            for ((ratio, misfit), (sample, sent)) in ratios.iter_mut().zip(&mut misfits).zip(samples.iter().zip(waveform)) {
+            let pairs = samples.iter().zip(waveform);
+            for ((ratio, misfit), (sample, sent)) in ratios.iter_mut().zip(&mut misfits).zip(pairs) {
                 (*ratio, *misfit) = presence(*sample, *sent);
             }
             let halves = misfits.as_chunks().0;

@@ -3,12 +3,14 @@
 use num_complex::Complex32;
 
 use super::plan::{Band, Peak, Plan};
-use crate::lanes::kernel;
+use crate::lanes::{LANES, Lanes, kernel};
 use crate::prach::transforms::{Transform, Window};
-use crate::prach::vector::{energy, largest};
+use crate::prach::vector::{energy, floats, largest};
 
 /// The peaks that are offered for a closer look. The true one may be behind one or two of noise.
 const CANDIDATES: usize = 3;
+/// No other root can have a higher peak than one with this share of the band's energy.
+const DOMINANT_SHARE: f32 = 0.55;
 
 pub(super) struct Search {
     /// In spacings.
@@ -49,6 +51,7 @@ impl Search {
         }
     }
 
+    /// The roots after one with a dominant peak are left out.
     pub fn run(&mut self, plan: &Plan, band: &Band<'_>) -> Candidates {
         let (geometry, mut best) = (&plan.geometry, Candidates::default());
         for &cfo in &self.offsets {
@@ -62,12 +65,20 @@ impl Search {
                 mean_noise += noise / plan.antennas as f32;
             }
             for (root, sent) in plan.roots.iter().enumerate() {
-                self.heights.fill(0.0);
-                for (bins, &weight) in self.bins.chunks_exact(geometry.subcarriers).zip(&weights) {
+                let mut height = 0.0;
+                for (antenna, (bins, &weight)) in self.bins.chunks_exact(geometry.subcarriers).zip(&weights).enumerate()
+                {
                     let profile = self.correlator.profile(bins, &sent[geometry.band()]);
+                    // Most roots hold no device, and on one antenna that shows without keeping the heights.
+                    if plan.antennas == 1 && weight * highest(profile, self.between_scale) < plan.thresholds.candidate {
+                        break;
+                    }
+                    if antenna == 0 {
+                        self.heights.fill(0.0);
+                    }
                     add_heights(&mut self.heights, profile, weight, weight * self.between_scale);
+                    height = if antenna + 1 == plan.antennas { largest(&self.heights) } else { 0.0 };
                 }
-                let height = largest(&self.heights);
                 if height > plan.thresholds.candidate {
                     let size = self.heights.len() / 2;
                     let index = self.heights.iter().position(|&other| other == height).unwrap_or(0);
@@ -78,6 +89,9 @@ impl Search {
                         height,
                         Peak { root, lag_chips, cfo, power: height * mean_noise / plan.antennas as f32 },
                     );
+                }
+                if height > DOMINANT_SHARE * (plan.antennas * geometry.subcarriers) as f32 {
+                    break;
                 }
             }
         }
@@ -107,5 +121,41 @@ kernel! {
             *height += between_weight * (value + next).norm_sqr();
         }
         between[profile.len() - 1] += between_weight * (profile[profile.len() - 1] + profile[0]).norm_sqr();
+    }
+}
+
+kernel! {
+    /// The largest value that [`add_heights`] adds, for weights of 1 and `between_weight`.
+    fn highest(profile: &[Complex32], between_weight: f32) -> f32 {
+        let powers = |values: Lanes| {
+            let Lanes(s) = values.squared();
+            Lanes(s) + Lanes([s[1], s[0], s[3], s[2], s[5], s[4], s[7], s[6]])
+        };
+        let (mut on, mut between) = (Lanes::ZERO, Lanes::ZERO);
+        for (&values, &next) in floats(profile).as_chunks().0.iter().zip(floats(&profile[1..]).as_chunks().0) {
+            on = on.max(powers(Lanes(values)));
+            between = between.max(powers(Lanes(values) + Lanes(next)));
+        }
+        let (on, between) = std::hint::black_box((on, between));
+        let last = (profile.len() - LANES / 2..profile.len()).map(|n| {
+            profile[n].norm_sqr().max(between_weight * (profile[n] + profile[(n + 1) % profile.len()]).norm_sqr())
+        });
+        last.fold(on.largest().max(between_weight * between.largest()), f32::max)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_quick_maximum_is_that_of_the_heights(parts in prop::collection::vec([-1f32..1.0, -1f32..1.0], 16)) {
+            let (profile, mut heights) = (Vec::from_iter(parts.iter().map(|&[i, q]| Complex32::new(i, q))), [0.0; 32]);
+            add_heights(&mut heights, &profile, 1.0, 0.4);
+            prop_assert_eq!(highest(&profile, 0.4), largest(&heights));
+        }
     }
 }

@@ -13,7 +13,7 @@ pub(super) const RANGE: f32 = 1e-5;
 /// place to which one subcarrier of offset moves that. Both fall with the square of the distance.
 const BESIDE_PEAK: f32 = 0.02;
 const AT_ALIAS: f32 = 3e-4;
-/// Fading leaves at most this much of the last curve that was fitted to it.
+/// Fading leaves at most this much of the last curve that was fitted to it, or of the first one's square.
 const UNFITTED_FADING: f32 = 0.5;
 /// Phase noise is random, and reaches this many times the level that was measured.
 const JITTER_PEAKS: f32 = 80.0;
@@ -23,7 +23,7 @@ const IMAGE: f32 = 0.03;
 /// Peaks on one preamble within this time and this offset are one device's echoes.
 const ECHO_US: f32 = 5.5;
 const ECHO_HZ: f32 = 200.0;
-/// An echo this weak is not taken as the first path.
+/// An echo this weak is not taken as the first path, and may be twice as late.
 const FIRST_PATH_SHARE: f32 = 0.01;
 /// A peak whose frequency is spread wider than this, rms, is two devices and not one that moves.
 const COLLISION_SPREAD_HZ: f32 = 200.0;
@@ -81,7 +81,10 @@ fn detection(plan: &Plan, device: &Device, noise: &PerAntenna<f32>) -> Detection
 /// Adds a weaker peak on the same preamble to the response of the strongest.
 fn join(plan: &Plan, strong: &Device, weak: &Device, found: &mut Detection) {
     let (peak, other) = (strong.reading.peak, weak.reading.peak);
-    let is_near = (weak.reading.delay_chips - strong.reading.delay_chips).abs() <= ECHO_US * plan.geometry.chips_per_us;
+    let is_faint = other.power < FIRST_PATH_SHARE * peak.power;
+    let reach_us = if is_faint { 2.0 * ECHO_US } else { ECHO_US };
+    let is_near =
+        (weak.reading.delay_chips - strong.reading.delay_chips).abs() <= reach_us * plan.geometry.chips_per_us;
     let same_cfo = ECHO_HZ / plan.cell.format.spacing_hz() as f32 + 4.0 * weak.cfo_error;
     if !is_near || (peak.cfo - other.cfo).abs() > same_cfo {
         found.collision = true;
@@ -89,7 +92,7 @@ fn join(plan: &Plan, strong: &Device, weak: &Device, found: &mut Detection) {
     }
     let more_db = 10.0 * (other.power / 10f32.powf(found.power_dbfs / 10.0)).ln_1p() / std::f32::consts::LN_10;
     (found.power_dbfs, found.snr_db) = (found.power_dbfs + more_db, found.snr_db + more_db);
-    if other.power > FIRST_PATH_SHARE * peak.power {
+    if !is_faint {
         found.delay_samples = found.delay_samples.min(weak.delay_chips * plan.cell.samples_per_chip() as f32);
     }
 }
@@ -106,7 +109,8 @@ pub(super) fn is_leftover(plan: &Plan, weak: &Device, strong: &Device) -> bool {
     let apart = (other.cfo - peak.cfo).round() as i32;
     let spread_chips = crate::prach::cell::DELAY_SPREAD_US as f32 * plan.geometry.chips_per_us;
     // Over several repetitions, slow changes stay within a fraction of a subcarrier.
-    let slow = (AT_ALIAS + UNFITTED_FADING * strong.last_curve_share) / plan.geometry.repetitions.pow(2) as f32;
+    let unfitted = UNFITTED_FADING * strong.last_curve_share.max(strong.fading_share.powi(2));
+    let slow = (AT_ALIAS + unfitted) / plan.geometry.repetitions.pow(2) as f32;
     let at_first_alias = slow + JITTER_PEAKS * strong.jitter_share / plan.geometry.repetitions as f32;
     let limit = |alias: i32| {
         let chips = plan.geometry.wrapped(lag_at(plan, weak, apart - alias) - peak.lag_chips).abs();
