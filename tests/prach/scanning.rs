@@ -81,7 +81,7 @@ fn the_table_the_csv_the_picture_and_the_annotations_show_the_same_bursts() {
         csv::Reader::from_reader(rows.as_bytes()).deserialize().map(Result::unwrap).collect();
     assert!(
         rows.len() == 6
-            && rows.iter().zip(&bursts).all(|(row, burst)| row["root"] == burst["root"].to_string()
+            && rows.iter().zip(&bursts).all(|(row, burst)| row["root"].parse().ok() == burst["root"].as_u64()
                 && row.len() == burst.as_object().unwrap().len())
     );
     assert!(
@@ -99,5 +99,31 @@ fn the_table_the_csv_the_picture_and_the_annotations_show_the_same_bursts() {
     for (annotation, burst) in after["annotations"].as_array().unwrap().iter().zip(&bursts) {
         assert_eq!(annotation["core:sample_start"], burst["sample"]);
         assert!((number(annotation, "core:freq_lower_edge") - number(burst, "centre_hz") + 524_375.0).abs() < 1.0);
+    }
+}
+
+#[cfg(feature = "soapy")]
+#[test]
+fn a_radio_is_scanned_as_its_recording_is() {
+    let folder = Folder::with_recording(&format!("{LTE} {SCENE} --duration 0.1"));
+    let radio = "scan --device driver=virtual,file=cell --frequency 1G --duration 0.1 --format jsonl";
+    let roots = |bursts: Vec<Value>| Vec::from_iter(bursts.iter().map(|burst| burst["root"].as_u64().unwrap()));
+    let from_file = roots(folder.run("scan cell --format jsonl").succeeded().records("burst"));
+    let from_radio = roots(folder.run_with_radio(&format!("{radio} --sample-rate 3.84M")).succeeded().records("burst"));
+    assert!(from_file.len() == 20 && from_radio == from_file, "{from_radio:?}, {from_file:?}");
+    folder.run_with_radio(radio).assert_says(2, "--sample-rate");
+    folder.run_with_radio(&format!("{radio} --sample-rate 3.84M --shift 1M")).assert_says(2, "flags for recordings");
+    folder.run("scan").assert_says(2, "give a recording");
+}
+
+/// At 97% each, fewer than 45 of 50 come once in 250 seeds.
+#[test]
+fn bursts_on_a_fading_channel_are_found_on_their_own_subcarriers() {
+    for (cell, centre_hz, spacing_hz) in [(LTE, -90e3, 1.25e3), (NR, -1110e3, 30e3)] {
+        let scene = "--set sim.stations_per_subchannel=1 --set sim.channel=tdlc300 --set sim.snr_db=20";
+        let folder = Folder::with_recording(&format!("{cell} {scene} --duration 0.5"));
+        let bursts = folder.run("scan cell --format jsonl").succeeded().records("burst");
+        let is_in_place = |burst: &&Value| (number(burst, "centre_hz") - centre_hz).abs() < 0.5 * spacing_hz;
+        assert!(bursts.len() <= 50 && bursts.iter().filter(is_in_place).count() >= 45, "{bursts:?}");
     }
 }

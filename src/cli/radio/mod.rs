@@ -14,11 +14,18 @@ mod open;
 mod rotation;
 #[cfg(feature = "soapy")]
 mod run;
+mod scanning;
 mod settings;
 #[cfg(feature = "soapy")]
 mod station;
 #[cfg(feature = "soapy")]
 mod threading;
+
+pub(super) use scanning::TuningArgs;
+
+#[cfg(not(feature = "soapy"))]
+const NO_RADIO_SUPPORT: &str = "this build has no radio support. Install SoapySDR \
+    (sudo apt install libsoapysdr-dev pkg-config), then rebuild with: cargo install --path . --features soapy";
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
@@ -52,8 +59,6 @@ impl Command {
 
     #[cfg(not(feature = "soapy"))]
     pub fn run(&self) -> anyhow::Result<()> {
-        let advice = "this build has no radio support. Install SoapySDR (sudo apt install libsoapysdr-dev pkg-config), \
-                      then rebuild with: cargo install --path . --features soapy";
-        Err(super::UsageError(advice.to_owned()).into())
+        Err(super::UsageError(NO_RADIO_SUPPORT.to_owned()).into())
     }
 }

@@ -111,7 +111,7 @@ pub(super) fn quantity(text: &str, unit: &str) -> Option<f64> {
     text.strip_suffix(unit).unwrap_or(&text).trim_end().parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-fn decibels(text: &str) -> Result<f64, String> {
+pub(super) fn decibels(text: &str) -> Result<f64, String> {
     quantity(text, "db").ok_or_else(|| "give decibels, as in 30 or -6dB".to_owned())
 }
 

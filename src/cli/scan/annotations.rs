@@ -99,7 +99,10 @@ impl Annotator {
             "core:freq_lower_edge": centre_hz - half_hz,
             "core:freq_upper_edge": centre_hz + half_hz,
             "core:label": format!("PRACH {} u={}", burst.format, burst.root),
-            "core:comment": format!("logical root {}, cyclic shift {}, SNR {:.1} dB", burst.logical_root, burst.cyclic_shift, burst.snr_db),
+            "core:comment": format!(
+                "logical root {}, cyclic shift {}, SNR {:.1} dB",
+                burst.logical_root, burst.cyclic_shift, burst.snr_db
+            ),
             "core:generator": GENERATOR,
         }))
     }

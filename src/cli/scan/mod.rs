@@ -18,6 +18,7 @@ use super::config_args::ConfigArgs;
 use super::files::{InputArgs, QuitOnSignal};
 use super::outputs::Format;
 use super::progress::StreamProgress;
+use super::radio::TuningArgs;
 use super::{UsageError, say, values};
 use crate::iq::Description;
 use crate::pipeline::sources::shifted::Shifted;
@@ -32,10 +33,11 @@ use spectrogram::Spectrogram;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   rangerx scan uplink.sigmf-meta --picture bursts.svg
-  rangerx scan uplink.cf32 --sample-rate 23.04M --format jsonl")]
+  rangerx scan uplink.cf32 --sample-rate 23.04M --format jsonl
+  rangerx scan --device driver=uhd --frequency 1747.5MHz --sample-rate 23.04M")]
 pub(super) struct Args {
     /// Anything that `replay` reads
-    file: PathBuf,
+    file: Option<PathBuf>,
     /// How bursts are written to standard output
     #[arg(long, default_value = "table")]
     format: Format,
@@ -49,13 +51,15 @@ pub(super) struct Args {
     #[arg(long, value_name = "OUT")]
     record: Option<PathBuf>,
     /// Add the bursts to the annotations of the SigMF recording that is scanned
-    #[arg(long, conflicts_with_all = ["record", "start", "shift", "swap_iq"])]
+    #[arg(long, requires = "file", conflicts_with_all = ["record", "start", "shift", "swap_iq"])]
     annotate: bool,
     /// Overwrite an existing picture or recording
     #[arg(long)]
     force: bool,
     #[command(flatten)]
     input: InputArgs,
+    #[command(flatten)]
+    tuning: TuningArgs,
     #[command(flatten)]
     config: ConfigArgs,
 }
@@ -69,6 +73,8 @@ pub(super) struct Stream {
     /// The stream index of the first sample, and of the end where that is known.
     first_index: u64,
     end_index: Option<u64>,
+    /// In the gaps so far.
+    lost_samples: u64,
 }
 
 impl Stream {
@@ -79,7 +85,7 @@ impl Stream {
         let (first_index, end_index, source) = (recording.first_index(), recording.end_index(), Box::new(recording));
         let source: Box<dyn Source> =
             if shift_hz == 0.0 { source } else { Box::new(Shifted::new(source, shift_hz / rate_hz)) };
-        Self { source, name, rate_hz, description, first_index, end_index }
+        Self { source, name, rate_hz, description, first_index, end_index, lost_samples: 0 }
     }
 
     /// Scans the first channel of up to `duration_s`, and returns the stream indices that it went through.
@@ -103,6 +109,7 @@ impl Stream {
             chunk.samples.set_len(chunk.samples.len().min((limit - chunk.start).try_into().unwrap_or(usize::MAX)));
             if chunk.start > position {
                 scanner.skip(chunk.start - position, |burst| bursts.push(*burst));
+                self.lost_samples += chunk.start - position.max(self.first_index).min(chunk.start);
             }
             samples.clear();
             chunk.samples.append_to(0, &mut samples);
@@ -131,10 +138,7 @@ pub(super) fn glance(path: &Path, input: &InputArgs, config: &Config) -> anyhow:
 
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     args.check_picture()?;
-    let quit_on_signal = QuitOnSignal::new()?;
-    let mut stream = args.open_recording()?;
-    let stop = Stop::on_signals()?;
-    drop(quit_on_signal);
+    let Some((mut stream, stop)) = args.open()? else { return Ok(()) };
     if stream.rate_hz < LOWEST_RATE_HZ {
         tracing::warn!(
             "{} Msps holds no preamble: the narrowest needs {} Msps",
@@ -144,7 +148,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     }
     let mut annotator = match &args.record {
         Some(out) => Some(Annotator::recording(out, &stream, args.force)?),
-        None => args.annotate.then(|| Annotator::in_place(&args.file, &stream)).transpose()?,
+        None => {
+            args.file.as_ref().filter(|_| args.annotate).map(|file| Annotator::in_place(file, &stream)).transpose()?
+        }
     };
     let mut spectrogram = args.picture.as_ref().map(|_| Spectrogram::new(stream.first_index));
     let asked_end = args.duration.map(|seconds| stream.first_index.saturating_add((seconds * stream.rate_hz) as u64));
@@ -178,6 +184,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         "speed      {:.1}x real time ({signal_s:.3} s of signal in {elapsed_s:.3} s)",
         signal_s / elapsed_s
     ));
+    if stream.lost_samples > 0 {
+        let lost_s = stream.lost_samples as f64 / stream.rate_hz;
+        say(format_args!("gaps       {lost_s:.3} s of the stream is missing, and was not scanned"));
+    }
     if let Some((path, spectrogram)) = args.picture.as_ref().zip(spectrogram) {
         let svg = picture::to_svg(&stream.name, &spectrogram, stream.rate_hz, &findings.kept)?;
         fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))?;
@@ -201,8 +211,22 @@ impl Args {
         }
     }
 
-    fn open_recording(&self) -> anyhow::Result<Stream> {
-        let opened = self.input.open(&self.file, &self.config)?;
+    /// None if a stop is requested while a radio opens.
+    fn open(&self) -> anyhow::Result<Option<(Stream, Stop)>> {
+        if let Some(file) = &self.file {
+            let _quit_on_signal = QuitOnSignal::new()?;
+            return Ok(Some((self.open_recording(file)?, Stop::on_signals()?)));
+        }
+        let stop = Stop::on_signals()?;
+        Ok(self.tuning.open(&self.input, &self.config, &stop)?.map(|(source, description)| {
+            let name = description.hardware.clone().unwrap_or_default();
+            let rate_hz = description.sample_rate_hz.unwrap_or_default();
+            (Stream { source, name, rate_hz, description, first_index: 0, end_index: None, lost_samples: 0 }, stop)
+        }))
+    }
+
+    fn open_recording(&self, file: &Path) -> anyhow::Result<Stream> {
+        let opened = self.input.open(file, &self.config)?;
         if opened.recording.description.sample_rate_hz.is_none() && self.config.profiles.is_empty() {
             return Err(UsageError("a scan needs the recording's true rate; give --sample-rate".to_owned()).into());
         }

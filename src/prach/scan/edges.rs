@@ -5,8 +5,6 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-/// The rough place is within this many subcarriers of the true one, even on a fading channel.
-const REACH: usize = 6;
 /// The sounding reference signal that is most like a preamble repeats a root of 139 to fill 144 subcarriers.
 const OVERRUN: usize = 5;
 /// The log-likelihood ratio that decides whether those subcarriers are there.
@@ -25,7 +23,7 @@ struct Edges {
 
 impl Edges {
     fn of(band: &[Complex32], noise: f32) -> Self {
-        let averaged = if band.len() > 200 { 24 } else { 6 };
+        let averaged = averaged(band.len());
         let mean = |bins: &[Complex32]| bins.iter().sum::<Complex32>() / averaged as f32;
         Self { low: mean(&band[..averaged]), high: mean(&band[band.len() - averaged..]), averaged, noise }
     }
@@ -45,17 +43,46 @@ pub(super) fn first_subcarrier(response: &[Complex32], length: usize, noise: f32
     let best = |scores: &mut dyn Iterator<Item = (usize, f32)>| {
         scores.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0)
     };
-    let mut sum: Complex32 = response[..length - 1].iter().sum();
+    // A channel is steady only over a few subcarriers, and where it has faded it must count nearly as much.
+    let reach = averaged(length) / 2;
+    let presence = Vec::from_iter(local_snrs(response, reach, noise).map(f32::ln_1p));
+    let mut sum: f32 = presence[..length - 1].iter().sum();
     let rough = best(&mut (0..=response.len() - length).map(|first| {
-        sum += response[first + length - 1];
-        let power = sum.norm_sqr();
-        sum -= response[first];
-        (first, power)
+        sum += presence[first + length - 1];
+        let whole = sum;
+        sum -= presence[first];
+        (first, whole)
     }));
-    let (lowest, highest) = (rough.saturating_sub(REACH), (rough + REACH).min(response.len() - length));
-    let edges = Edges::of(&response[rough..][..length], noise);
-    let score = |first: usize| edges.evidence(&response[first..highest], &response[lowest + length..first + length]);
-    best(&mut (lowest..=highest).map(|first| (first, score(first))))
+    // The second pass has the channel from subcarriers that all lie inside.
+    (0..2).fold(rough, |near, _| {
+        let (lowest, highest) = (near.saturating_sub(2 * reach), (near + 2 * reach).min(response.len() - length));
+        let edges = Edges::of(&response[near..][..length], noise);
+        let score =
+            |first: usize| edges.evidence(&response[first..highest], &response[lowest + length..first + length]);
+        best(&mut (lowest..=highest).map(|first| (first, score(first))))
+    })
+}
+
+/// The SNR of the channel's estimate from the subcarriers within `reach` of each.
+fn local_snrs(response: &[Complex32], reach: usize, noise: f32) -> impl Iterator<Item = f32> {
+    (0..response.len()).map(move |k| {
+        let near = &response[k.saturating_sub(reach)..(k + reach + 1).min(response.len())];
+        near.iter().sum::<Complex32>().norm_sqr() / (near.len() as f32 * noise).max(f32::MIN_POSITIVE)
+    })
+}
+
+/// Whether the sequence is on enough of a band, as far as the noise lets that be seen. Every fourth subcarrier of a
+/// root at 1.25 kHz is another root at 5 kHz, but on a quarter of that one's band.
+pub(super) fn fills(band: &[Complex32], noise: f32) -> bool {
+    let snrs = Vec::from_iter(local_snrs(band, averaged(band.len()) / 2, noise));
+    let mean = snrs.iter().sum::<f32>() / snrs.len() as f32;
+    let present = snrs.iter().filter(|&&snr| snr > (0.02 * mean).max(3.0)).count();
+    mean < 6.0 || present as f32 > 0.4 * snrs.len() as f32
+}
+
+/// The subcarriers over which a channel is taken as steady.
+fn averaged(length: usize) -> usize {
+    if length > 200 { 24 } else { 6 }
 }
 
 /// Whether the sequence ends where the band does. Sounding signals have the very length of formats A1 and B1 at

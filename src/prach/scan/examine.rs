@@ -6,8 +6,8 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 
 use super::ScannedBurst;
-use super::edges::{ends_with_band, first_subcarrier};
-use super::extent::{Candidate, Despread, Extent, candidates};
+use super::edges::{ends_with_band, fills, first_subcarrier};
+use super::extent::{Candidate, Despread, candidates};
 use super::trigger::{Trigger, product_distances};
 use crate::air::MAX_ANTENNAS;
 use crate::prach::detect::channel::TapFitter;
@@ -17,7 +17,7 @@ use crate::prach::geometry::Geometry;
 use crate::prach::sequence::Root;
 use crate::prach::tones::ToneRemover;
 use crate::prach::transforms::{Transform, Window, delayed, repeat, root_bins};
-use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, vertex};
+use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, rotate_into, vertex};
 
 /// Devices that are told apart in one place.
 const MAX_BURSTS: usize = 12;
@@ -63,10 +63,20 @@ struct Cutout {
     window: Window,
 }
 
+/// A burst that has been subtracted from a cutout.
+struct Taken {
+    burst: ScannedBurst,
+    sighting: Sighting,
+    /// What was subtracted, and where.
+    samples: Vec<Complex32>,
+    span: Range<usize>,
+    /// What is left on one subcarrier.
+    noise: f32,
+}
+
 /// What a sighting turns out to be.
 enum Measured {
-    /// With the noise left on one subcarrier once it is subtracted.
-    Burst(ScannedBurst, f32),
+    Burst(Box<Taken>),
     /// Part of something whose centre is at least this many spacings away. Any part of a root is that root again.
     Aside(f64),
     NoPreamble,
@@ -130,15 +140,12 @@ impl Examiner {
         }
         let (mut trigger, mut moves) = (*trigger, 0);
         let before = self.geometry.samples / 2 - self.geometry.symbol_samples;
-        let (mut cutout, mut bursts) = (self.cut_out(held, &trigger, before, self.geometry.samples), Vec::new());
-        let mut noise = 0.0;
+        let mut cutout = self.cut_out(held, &trigger, before, self.geometry.samples);
+        let (mut bursts, mut noise) = (Vec::<Taken>::new(), 0.0);
         while bursts.len() < MAX_BURSTS {
             let Some(sighting) = self.find_root(&cutout) else { break };
-            let burst = match self.measure(&mut cutout, sighting, held, &trigger) {
-                Measured::Burst(burst, noise_left) => {
-                    noise = noise_left;
-                    burst
-                }
+            let taken = match self.measure(&mut cutout, sighting, held, &trigger) {
+                Measured::Burst(taken) => *taken,
                 Measured::Aside(spacings) if bursts.is_empty() && moves < MAX_MOVES => {
                     (trigger.centre_hz, moves) = (trigger.centre_hz + spacings * self.symbol.spacing_hz(), moves + 1);
                     cutout = self.cut_out(held, &trigger, before, self.geometry.samples);
@@ -146,18 +153,27 @@ impl Examiner {
                 }
                 Measured::Aside(_) | Measured::NoPreamble => break,
             };
-            let is_leftover = |strong: &ScannedBurst| {
+            let burst = taken.burst;
+            noise = taken.noise;
+            let is_leftover = |Taken { burst: strong, .. }: &Taken| {
                 let is_kin = burst.root == strong.root || burst.root + strong.root == self.symbol.length;
                 burst.power_dbfs < strong.power_dbfs + 10.0 * if is_kin { SAME_ROOT_RANGE } else { RANGE }.log10()
             };
             if bursts.iter().any(is_leftover) {
                 break;
             }
-            bursts.push(burst);
+            bursts.push(taken);
+        }
+        // All but the last were measured through the others, which can cost a subcarrier or a chip.
+        for taken in bursts.iter_mut().rev().skip(1).rev() {
+            add_scaled(&mut cutout.samples[taken.span.clone()], &taken.samples, Complex32::ONE);
+            match self.measure(&mut cutout, taken.sighting, held, &trigger) {
+                Measured::Burst(again) => (noise, *taken) = (again.noise, *again),
+                _ => add_scaled(&mut cutout.samples[taken.span.clone()], &taken.samples, -Complex32::ONE),
+            }
         }
         let noise_dbfs = 10.0 * (noise * self.symbol.length as f32).log10();
-        bursts.iter_mut().for_each(|burst| burst.snr_db = burst.power_dbfs - noise_dbfs);
-        bursts
+        bursts.iter().map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst }).collect()
     }
 
     /// `length` samples of the narrow band, from `before` the trigger's start.
@@ -165,9 +181,9 @@ impl Examiner {
         let (ratio, reach) = (self.ratio(), self.decimator.reach());
         let start = trigger.start as f64 - before as f64 * ratio;
         let first = start as usize - reach;
-        self.shifted.clear();
-        self.shifted.extend_from_slice(&held.samples[first..][..(length as f64 * ratio) as usize + 2 * reach + 2]);
-        rotate(&mut self.shifted, 0.0, -trigger.centre_hz / self.rate_hz);
+        let count = (length as f64 * ratio) as usize + 2 * reach + 2;
+        self.shifted.resize(self.shifted.len().max(count), Complex32::ZERO);
+        rotate_into(&mut self.shifted[..count], &held.samples[first..][..count], -trigger.centre_hz / self.rate_hz);
         let mut samples = vec![Complex32::ZERO; length];
         self.decimator.apply(&self.shifted, start - first as f64, &mut samples);
         let narrow = |place: usize| (((place as f64 - start) / ratio).ceil() as usize).min(length);
@@ -237,7 +253,7 @@ impl Examiner {
 
     /// The samples times the conjugate of the root's waveform, and that waveform.
     fn despread(&mut self, cutout: &Cutout, sighting: &Sighting) -> (Vec<Complex32>, Vec<Complex32>) {
-        let (sent, mut waveform) = (self.sent(sighting), cutout.samples.clone());
+        let (sent, mut waveform) = (self.sent(sighting), vec![Complex32::ZERO; cutout.samples.len()]);
         repeat(&self.geometry, self.transform.waveform(&sent), sighting.cfo, 0, &mut waveform);
         let mut despread = waveform.clone();
         correlate(&mut despread, &cutout.samples, &waveform);
@@ -247,11 +263,14 @@ impl Examiner {
     /// The lag of the strongest path near the sighting's, and what was received over what the root sends there.
     fn response(&mut self, bins: &[Complex32], sighting: &mut Sighting) -> Vec<Complex32> {
         const STEP_CHIPS: f32 = 0.3;
-        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS]
-            .map(|step| dot(bins, &self.sent(&Sighting { lag_chips: sighting.lag_chips + step, ..*sighting })).norm());
-        sighting.lag_chips += STEP_CHIPS * vertex(before, at, after);
+        let (geometry, root) = (&self.geometry, root_bins(&self.geometry, sighting.root));
         let (mut response, mut sent) = (bins.to_vec(), bins.to_vec());
-        delayed(&self.geometry, &root_bins(&self.geometry, sighting.root), sighting.lag_chips, &mut sent);
+        let [before, at, after] = [-STEP_CHIPS, 0.0, STEP_CHIPS].map(|step| {
+            delayed(geometry, &root, sighting.lag_chips + step, &mut sent);
+            dot(&bins[geometry.band()], &sent[geometry.band()]).norm()
+        });
+        sighting.lag_chips += STEP_CHIPS * vertex(before, at, after);
+        delayed(geometry, &root, sighting.lag_chips, &mut sent);
         correlate(&mut response, bins, &sent);
         response
     }
@@ -284,10 +303,15 @@ impl Examiner {
                 (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[geometry.band()]) / length as f32);
             let first = first_subcarrier(&response, length, noise);
             let could_be_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
-            if turn == 2 && !ends_with_band(&response, first..first + length, noise, could_be_sounding) {
+            let whole = first as i64 - geometry.margin as i64;
+            let is_settled = turn == 2 || turn == 1 && whole == 0 && step.abs() * (repetitions as f32) < 0.02;
+            let is_whole = || {
+                fills(&response[first..][..length], noise)
+                    && ends_with_band(&response, first..first + length, noise, could_be_sounding)
+            };
+            if is_settled && !is_whole() {
                 return Measured::NoPreamble;
             }
-            let whole = first as i64 - geometry.margin as i64;
             let alias_chips = (whole * sighting.root.inverse as i64).rem_euclid(length as i64) as f32;
             (sighting.cfo, sighting.lag_chips) =
                 (sighting.cfo + whole as f32, geometry.wrapped(sighting.lag_chips - alias_chips));
@@ -296,9 +320,14 @@ impl Examiner {
             if sighting.cfo.abs() > 0.75 * geometry.margin as f32 {
                 return Measured::Aside(sighting.cfo.round().into());
             }
+            if is_settled {
+                break;
+            }
         }
         let Some(extent) = extent.filter(|extent| extent.score > BURST_THRESHOLD) else { return Measured::NoPreamble };
-        let (power, noise) = self.subtract(cutout, &sighting, window, &extent);
+        let span = inside(cutout, extent.samples(&geometry));
+        let mut subtracted = vec![Complex32::ZERO; span.len()];
+        let (power, noise) = self.subtract(cutout, &sighting, window, span.start, &mut subtracted);
 
         let Candidate { format, standard, prefix_samples } = extent.candidate;
         // A sample stands for the half sample on each side of it, in the narrow band as in the stream.
@@ -323,11 +352,18 @@ impl Examiner {
             truncated: samples.start + chip < cutout.valid.start as i64 || samples.end - chip > cutout.valid.end as i64,
             shape: format,
         };
-        Measured::Burst(burst, noise)
+        Measured::Burst(Box::new(Taken { burst, sighting, samples: subtracted, span, noise }))
     }
 
-    /// Fits the channel and takes the burst out. Returns its power, and the noise left on one subcarrier.
-    fn subtract(&mut self, cutout: &mut Cutout, sighting: &Sighting, window: Window, extent: &Extent) -> (f32, f32) {
+    /// Fits the channel and takes out the `burst` from `start`. Returns its power, and the noise left on a subcarrier.
+    fn subtract(
+        &mut self,
+        cutout: &mut Cutout,
+        sighting: &Sighting,
+        window: Window,
+        start: usize,
+        burst: &mut [Complex32],
+    ) -> (f32, f32) {
         let (geometry, length, sent) = (self.geometry, self.symbol.length, self.sent(sighting));
         let (bins, mut correlations) = (self.bins(&cutout.samples, window), [[Complex64::ZERO; MAX_ANTENNAS]; _]);
         self.taps.gather(self.transform.profile(&bins, &sent), 0, &mut correlations);
@@ -340,11 +376,8 @@ impl Examiner {
         let (gains, power) = taps.solve(&correlations, 0);
         let mut symbol = vec![Complex32::ZERO; geometry.symbol_samples];
         self.taps.pass_through(&taps, &gains, self.transform.waveform(&sent), &mut symbol);
-        let inside = |place: i64| (place.max(0) as usize).clamp(cutout.valid.start, cutout.valid.end);
-        let span = inside(extent.samples(&geometry).start)..inside(extent.samples(&geometry).end);
-        let mut burst = vec![Complex32::ZERO; span.len()];
-        repeat(&geometry, &symbol, sighting.cfo, span.start, &mut burst);
-        add_scaled(&mut cutout.samples[span], &burst, -Complex32::ONE);
+        repeat(&geometry, &symbol, sighting.cfo, start, burst);
+        add_scaled(&mut cutout.samples[start..], burst, -Complex32::ONE);
         let symbols = (0..window.repetitions).map(|n| Window {
             start: window.start + n * symbol.len(),
             repetitions: 1,
@@ -353,6 +386,12 @@ impl Examiner {
         let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[geometry.band()])).sum();
         (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
     }
+}
+
+/// Those of some samples that the stream had.
+fn inside(cutout: &Cutout, samples: Range<i64>) -> Range<usize> {
+    let nearest = |place: i64| (place.max(0) as usize).clamp(cutout.valid.start, cutout.valid.end);
+    nearest(samples.start)..nearest(samples.end)
 }
 
 /// The noise on one subcarrier of a response, from the differences of neighbours, which a channel hardly has.

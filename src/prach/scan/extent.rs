@@ -80,16 +80,13 @@ pub(super) struct Despread {
 
 impl Despread {
     pub fn new(values: &[Complex32], waveform: &[Complex32], valid: Range<usize>, noise: f32) -> Self {
-        let running = values.iter().scan(Complex64::ZERO, |sum, value| {
-            *sum += Complex64::new(value.re.into(), value.im.into());
-            Some(*sum)
-        });
-        let sums = std::iter::once(Complex64::ZERO).chain(running).collect();
-        let running = waveform.iter().scan(0.0, |sum, value| {
-            *sum += f64::from(value.norm_sqr());
-            Some(*sum)
-        });
-        let energies = std::iter::once(0.0).chain(running).collect();
+        let (mut sums, mut energies) = (vec![Complex64::ZERO; values.len() + 1], vec![0.0; values.len() + 1]);
+        let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
+        for (so_far, (value, sent)) in sums[1..].iter_mut().zip(&mut energies[1..]).zip(values.iter().zip(waveform)) {
+            sum += Complex64::new(value.re.into(), value.im.into());
+            energy += f64::from(sent.norm_sqr());
+            (*so_far.0, *so_far.1) = (sum, energy);
+        }
         Self { sums, energies, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
     }
 

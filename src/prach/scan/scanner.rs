@@ -17,7 +17,7 @@ const BLOCK_S: f64 = 0.02;
 /// The longest burst, and a little more.
 const LONGEST_S: f64 = 0.0045;
 /// A spur or a signal that repeats can trigger without end. In each block, one place in frequency gets this many
-/// looks that find nothing, the highest triggers first, and one millisecond gets three of them.
+/// looks that find nothing, the highest triggers first, and one window gets two of them.
 const MAX_FRUITLESS_LOOKS: usize = 8;
 
 /// A sample rate that cannot be scanned.
@@ -151,15 +151,21 @@ impl Scanner {
         let watchers: Vec<_> = self.spacings.iter_mut().flat_map(|spacing| &mut spacing.watchers).collect();
         watchers.into_par_iter().for_each(|watcher| watcher.watch(held.samples, starts.clone()));
 
-        for Spacing { symbol, watchers, examiner } in &mut self.spacings {
-            let mut triggers: Vec<_> = watchers.iter().flat_map(|watcher| &watcher.triggers).collect();
+        // A plain tone goes first: slices of its burst would keep the wider spacings busy.
+        let count = self.spacings.len();
+        for (index, only_plain) in
+            (0..count).rev().take(1).map(|last| (last, true)).chain((0..count).map(|n| (n, false)))
+        {
+            let Spacing { symbol, watchers, examiner } = &mut self.spacings[index];
+            let triggers = watchers.iter().flat_map(|watcher| &watcher.triggers);
+            let mut triggers = Vec::from_iter(triggers.filter(|trigger| trigger.is_plain_tone() == only_plain));
             triggers.sort_by(|a, b| b.height.total_cmp(&a.height));
             let mut fruitless = HashMap::new();
             for trigger in triggers {
                 let place = (trigger.centre_hz / (symbol.length as f64 * symbol.spacing_hz())).round() as i64;
                 let looks: &mut Vec<usize> = fruitless.entry(place).or_default();
-                let is_same_time = |start: &&usize| (start.abs_diff(trigger.start) as f64) < 0.001 * self.rate_hz;
-                let is_spent = looks.len() >= MAX_FRUITLESS_LOOKS || looks.iter().filter(is_same_time).count() >= 3;
+                let is_same_time = |start: &&usize| **start == trigger.start;
+                let is_spent = looks.len() >= MAX_FRUITLESS_LOOKS || looks.iter().filter(is_same_time).count() >= 2;
                 let start_s = (held.start + trigger.start as i64) as f64 / self.rate_hz;
                 if is_spent || self.recent.iter().any(|burst| explains(burst, symbol, trigger, start_s)) {
                     continue;
@@ -167,6 +173,7 @@ impl Scanner {
                 let mut bursts = examiner.examine(&held, trigger);
                 looks.extend(bursts.is_empty().then_some(trigger.start));
                 bursts.retain(|burst| !self.recent.iter().any(|known| is_same(known, burst)));
+                self.unreported.retain(|known| !bursts.iter().any(|burst| is_spur(burst, known)));
                 self.recent.extend(&bursts);
                 self.unreported.extend(bursts);
             }
@@ -184,12 +191,9 @@ fn explains(burst: &ScannedBurst, symbol: &Format, trigger: &Trigger, start_s: f
     overlap_s > least_overlap_s && (burst.centre_hz - trigger.centre_hz).abs() < 0.55 * width_hz
 }
 
-/// Whether `other` is a known burst again, an echo of it, or its mirror image.
+/// Whether `other` is a known burst again, an echo of it, its mirror image or a spur.
 fn is_same(known: &ScannedBurst, other: &ScannedBurst) -> bool {
     const IMAGE_DB: f32 = 15.0;
-    let overlap_s = known.end_s().min(other.end_s()) - known.time_s.max(other.time_s);
-    let is_together =
-        known.spacing_hz == other.spacing_hz && overlap_s > 0.5e-6 * known.duration_us.min(other.duration_us);
     let is_at = |burst: &ScannedBurst| {
         burst.root == other.root && (burst.centre_hz - other.centre_hz).abs() < 8.0 * known.spacing_hz
     };
@@ -197,6 +201,18 @@ fn is_same(known: &ScannedBurst, other: &ScannedBurst) -> bool {
     let lag_s = |burst: &ScannedBurst| burst.end_s() - burst.cyclic_shift as f64 / burst.bandwidth_hz();
     let apart_symbols = (lag_s(known) - lag_s(other)) / known.symbol_s();
     let is_same_path = (apart_symbols - apart_symbols.round()).abs() * known.symbol_s() < 5.5e-6;
-    is_together
-        && (is_at(known) && is_same_path || is_at(&known.mirrored()) && other.power_dbfs < known.power_dbfs - IMAGE_DB)
+    let is_image = is_at(&known.mirrored()) && other.power_dbfs < known.power_dbfs - IMAGE_DB;
+    is_together(known, other) && (is_at(known) && is_same_path || is_image) || is_spur(known, other)
+}
+
+/// The spurs of an oscillator, in the device or in the radio, put faint copies of a burst anywhere in the band.
+fn is_spur(strong: &ScannedBurst, other: &ScannedBurst) -> bool {
+    const SPUR_DB: f32 = 25.0;
+    let is_kin = other.root == strong.root || other.root == strong.mirrored().root;
+    is_together(strong, other) && is_kin && other.power_dbfs < strong.power_dbfs - SPUR_DB
+}
+
+fn is_together(one: &ScannedBurst, other: &ScannedBurst) -> bool {
+    let overlap_s = one.end_s().min(other.end_s()) - one.time_s.max(other.time_s);
+    one.spacing_hz == other.spacing_hz && overlap_s > 0.5e-6 * one.duration_us.min(other.duration_us)
 }

@@ -42,7 +42,15 @@ pub(super) struct Trigger {
     pub symbols: usize,
     /// Of the band, roughly. It is a whole number of spacings from the preamble's subcarriers, to within a quarter.
     pub centre_hz: f64,
+    /// The highest are looked at first.
     pub height: f32,
+}
+
+impl Trigger {
+    /// Whether it is a tone too high to come from a burst at another spacing.
+    pub fn is_plain_tone(&self) -> bool {
+        self.symbols == 1 && self.height > 0.2 * SEGMENT as f32
+    }
 }
 
 /// Which sign is watched for.
@@ -61,6 +69,7 @@ pub(super) struct Watcher {
     size: usize,
     fft: Arc<dyn Fft<f32>>,
     segment_fft: Arc<dyn Fft<f32>>,
+    /// Conjugated.
     window: Vec<Complex32>,
     /// The last three windows' phases, from the lowest frequency up.
     spectra: [Vec<Complex32>; 3],
@@ -85,7 +94,7 @@ impl Watcher {
         let mut window: Vec<_> = (0..size).map(taper).collect();
         // This also puts the lowest frequency in the first bin.
         let offset = if let Sign::Tone(offset) = sign { offset } else { 0.0 };
-        rotate(&mut window, 0.0, ((size / 2) as f64 - offset) / size as f64);
+        rotate(&mut window, 0.0, (offset - (size / 2) as f64) / size as f64);
         let mut chunk_turns = vec![Complex32::ONE; size / CHUNK];
         let cycles_per_bin = (symbol_samples - size as f64) / size as f64;
         rotate(&mut chunk_turns, -cycles_per_bin * (size / 2) as f64, cycles_per_bin * CHUNK as f64);
@@ -116,8 +125,7 @@ impl Watcher {
         let earlier = if looks_back { 2 } else { 0 };
         for half in (0..).take_while(|&half: &usize| place(half.saturating_sub(earlier)) < starts.end) {
             let spectrum = &mut self.spectra[half % 3];
-            spectrum.copy_from_slice(&samples[place(half)..][..size]);
-            multiply(spectrum, &self.window);
+            correlate(spectrum, &samples[place(half)..][..size], &self.window);
             self.fft.process_with_scratch(spectrum, &mut self.scratch);
             keep_phases(spectrum);
             match self.sign {
@@ -172,6 +180,8 @@ impl Watcher {
                 let bin = self.heights.iter().position(|&other| other == height).unwrap_or(0);
                 let centre_hz = self.frequency_hz(self.centre_of_tone(first, bin) + distance / 2);
                 let centre_hz = centre_hz + offset * self.rate_hz / self.size as f64;
+                // The end of any burst at the edge of a window gives a tone at 0, and a root hardly ever. It can wait.
+                let height = if bin <= 1 || bin >= SEGMENT - 2 { height / SEGMENT as f32 } else { height };
                 self.triggers.push(Trigger { start, symbols: 1, centre_hz, height });
             }
         }
