@@ -92,7 +92,8 @@ mod tests {
                 end - length..end
             }).collect();
             let frame = end - slots[0].start + spare;
-            let all = || (0..300).flat_map(|n| slots.iter().map(move |slot| slot.start + n * frame..slot.end + n * frame));
+            let moved = |by| slots.iter().map(move |slot| slot.start + by..slot.end + by);
+            let all = || (0..300).flat_map(|n| moved(n * frame));
             let grid = FrameGrid::new(slots.clone(), frame as u64);
             prop_assert_eq!(grid.slots_begun(index), all().filter(|slot| slot.start < index as i64).count() as u64);
             prop_assert_eq!(grid.slots_ended(index), all().filter(|slot| slot.end <= index as i64).count() as u64);

@@ -28,6 +28,8 @@ pub(super) struct ReceiveArgs {
 pub(super) struct Reception<'a> {
     config: &'a Config,
     args: &'a ReceiveArgs,
+    /// The cell and where its samples come from, in words.
+    heading: String,
     /// Set by Ctrl-C and SIGTERM.
     pub stop: Stop,
     pub counters: Arc<Counters>,
@@ -37,11 +39,12 @@ pub(super) struct Reception<'a> {
 }
 
 impl<'a> Reception<'a> {
-    pub fn new(config: &'a Config, args: &'a ReceiveArgs) -> anyhow::Result<Self> {
+    pub fn new(config: &'a Config, args: &'a ReceiveArgs, source: &str) -> anyhow::Result<Self> {
         args.outputs.check()?;
         Ok(Self {
             config,
             args,
+            heading: format!("{} from {source}", config.waveform.in_words()),
             stop: Stop::on_signals()?,
             counters: Arc::default(),
             taps: Vec::new(),
@@ -54,11 +57,12 @@ impl<'a> Reception<'a> {
     pub fn run(mut self, source: Box<dyn Source>) -> anyhow::Result<()> {
         let (air, flags) = (self.config.air(), &self.args.outputs);
         let sample_rate_hz = air.sample_rate_hz;
+        tracing::info!("receiving {}", self.heading);
         let Outputs { sinks: mut outputs, deliveries } = flags.open_feeds(self.config)?;
         let start_monitor = |address| {
-            Monitor::start(address, air, Arc::clone(&self.counters), deliveries.clone()).with_context(|| {
-                format!("cannot listen on {address} (--http needs an address of this host and a free port)")
-            })
+            Monitor::start(address, &self.heading, air, Arc::clone(&self.counters), deliveries.clone()).with_context(
+                || format!("cannot listen on {address} (--http needs an address of this host and a free port)"),
+            )
         };
         let monitor = flags.http.map(start_monitor).transpose()?;
         if let Some(monitor) = &monitor {

@@ -40,7 +40,8 @@ impl Layers {
         let is_changed = self.cell() != earlier.as_ref();
         if let Some(source) = source.as_ref().filter(|_| is_replaced && is_changed) {
             warn_once(format!(
-                "{name_or_path} has a cell of its own, which replaces that of {source}; to keep that, give {source} last"
+                "{name_or_path} has a cell of its own, which replaces that of {source}; \
+                 to keep that, give {source} last"
             ));
         }
         self.cell_source = if is_changed || is_replaced { Some(name_or_path.to_owned()) } else { source };

@@ -18,6 +18,19 @@ pub(crate) enum Waveform {
 }
 
 impl Waveform {
+    /// For the log and the status page.
+    pub fn in_words(&self) -> String {
+        match self {
+            Self::Ranging(cell) => {
+                format!("ranging on {} subcarriers at {} Msps", cell.fft_size(), cell.sample_rate_hz() / 1e6)
+            }
+            Self::Prach(cell) => {
+                let standard = format!("{:?}", cell.spec.standard).to_uppercase();
+                format!("{standard} PRACH format {} at {} Msps", cell.format.name, cell.air.sample_rate_hz / 1e6)
+            }
+        }
+    }
+
     pub(super) fn check(
         ranging: Option<WaveformSpec>,
         prach: Option<PrachSpec>,

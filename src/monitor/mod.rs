@@ -39,6 +39,7 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub fn start(
         address: SocketAddr,
+        heading: &str,
         air: &Air,
         counters: Arc<Counters>,
         deliveries: Vec<Arc<Delivery>>,
@@ -46,7 +47,7 @@ impl Monitor {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let listener = runtime.block_on(TcpListener::bind(address))?;
         tracing::info!("status page at http://{}/", listener.local_addr()?);
-        let (view, (open, closed)) = (Arc::new(View::new(air, counters, deliveries)), oneshot::channel());
+        let (view, (open, closed)) = (Arc::new(View::new(heading, air, counters, deliveries)), oneshot::channel());
         runtime.spawn(server::serve(listener, Arc::clone(&view)));
         Builder::new().name("http".to_owned()).spawn(move || runtime.block_on(closed))?;
         Ok(Self { view, _open: open })

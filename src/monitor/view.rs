@@ -58,6 +58,8 @@ impl Health {
 }
 
 pub(super) struct View {
+    /// What is being received, in words.
+    heading: String,
     pub air: Air,
     pub counters: Arc<Counters>,
     pub deliveries: Vec<Arc<Delivery>>,
@@ -69,8 +71,9 @@ pub(super) struct View {
 }
 
 impl View {
-    pub fn new(air: &Air, counters: Arc<Counters>, deliveries: Vec<Arc<Delivery>>) -> Self {
+    pub fn new(heading: &str, air: &Air, counters: Arc<Counters>, deliveries: Vec<Arc<Delivery>>) -> Self {
         Self {
+            heading: heading.to_owned(),
             air: air.clone(),
             counters,
             deliveries,
@@ -104,6 +107,12 @@ impl View {
         let activity = self.activity.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let milliseconds = |share| counters.latency.quantile(share).map(|latency| latency.as_secs_f64() * 1e3);
         let skipped = SkipReason::ALL.iter().zip(&counters.skipped_slots).filter(|(_, slots)| slots.get() > 0);
+        let skipped = skipped.map(|(why, slots)| json!({ "slots": slots.get(), "why": why.explanation() }));
+        let feeds = self.deliveries.iter().map(|feed| {
+            let causes =
+                Vec::from_iter(feed.drops().map(|(messages, why)| json!({ "messages": messages, "why": why })));
+            json!({ "url": feed.url, "dropped": feed.dropped(), "causes": causes })
+        });
         json!({
             "health": health,
             "cell": {
@@ -119,15 +128,16 @@ impl View {
             "slots": counters.slots(),
             "lost_slots": counters.lost_slots.get(),
             "lost_samples": counters.lost_samples.get(),
-            "skipped": Vec::from_iter(skipped.map(|(why, slots)| json!({ "slots": slots.get(), "why": why.explanation() }))),
+            "skipped": Vec::from_iter(skipped),
             "responses": counters.responses.get(),
             "collisions": counters.collisions.get(),
             "out_of_range": counters.out_of_range.get(),
             "disturbed": counters.disturbed.get(),
             "latency_ms": { "p50": milliseconds(0.5), "p99": milliseconds(0.99) },
-            "feeds": Vec::from_iter(self.deliveries.iter().map(|feed| json!({ "url": feed.url, "dropped": feed.dropped() }))),
+            "feeds": Vec::from_iter(feeds),
             "signal": self.signal(),
             "activity": activity,
+            "heading": self.heading,
         })
     }
 }

@@ -93,7 +93,8 @@ pub(crate) fn find_slots(excerpt: &Excerpt, cell: &Cell, new_detector: impl Fn()
     if finding_at(rough_offset).count() < MIN_STATIONS {
         return None;
     }
-    // Off the grid, leakage lowers every SNR and stations fall out of range; its ghosts are too weak to make up for that.
+    // Off the grid, leakage lowers every SNR and stations fall out of range; its ghosts are too weak
+    // to make up for that.
     let merit = |finding: &Finding| {
         let in_range =
             finding.stations().filter(|station| (-1.0..=max_delay + 1.0).contains(&station.delay_samples.into()));

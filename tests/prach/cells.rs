@@ -36,8 +36,8 @@ fn each_nr_format_is_received_at_each_spacing() {
     for index in [16, 44, 58, 75, 99, 112, 129, 141, 159, 171, 189, 210, 228, 248] {
         for (carrier, spacing, blocks) in [(15, 15, 25), (30, 30, 12), (15, 30, 25), (30, 15, 12)] {
             let keys = format!(
-                "duplex=fdd configuration_index={index} sample_rate_hz=5760000 resource_blocks={blocks} frequency_start=0 \
-                 carrier_spacing_khz={carrier} spacing_khz={spacing} zero_correlation_zone=11"
+                "duplex=fdd configuration_index={index} sample_rate_hz=5760000 resource_blocks={blocks} \
+                 frequency_start=0 carrier_spacing_khz={carrier} spacing_khz={spacing} zero_correlation_zone=11"
             );
             if index > 86 || carrier == spacing {
                 assert_received(&format!("--config nr-n78 {}", set("prach", &keys)), 0.01, 0.3);
@@ -62,8 +62,9 @@ fn eight_occasions_in_frequency_are_told_apart_on_four_antennas() {
 
 #[test]
 fn an_occasion_that_begins_before_the_stream_keeps_its_number() {
-    let responses = Folder::with_recording(&format!("{SMALL_LTE} --set prach.uplink_lead_us=12.5 --set sim.stations_per_subchannel=1 --set sim.channel=cable --duration 0.01"))
-        .responses("cell");
+    let scene = "--set sim.stations_per_subchannel=1 --set sim.channel=cable --duration 0.01";
+    let responses =
+        Folder::with_recording(&format!("{SMALL_LTE} --set prach.uplink_lead_us=12.5 {scene}")).responses("cell");
     assert_eq!(["slot", "sample", "subframe"].map(|key| number(&responses[0], key)), [1.0, 1920.0 - 24.0, 1.0]);
 }
 

@@ -123,7 +123,8 @@ fn on_the_virtual_radio_a_gap_moves_no_later_delay() {
         "{cell} --set sim.channel=cable --set sim.stations={stations} --duration 0.02"
     ));
     let words = format!(
-        "run {cell} --frequency 1G --duration 1 --format jsonl --device driver=virtual,file=cell,faults=overflow@0.3:7001"
+        "run {cell} --frequency 1G --duration 1 --format jsonl \
+         --device driver=virtual,file=cell,faults=overflow@0.3:7001"
     );
     let outcome = folder.run_with_radio(&words).succeeded();
     let (responses, gap) = (outcome.records("response"), &outcome.records("gap")[0]);

@@ -88,7 +88,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let ((bursts_in, bursts), (responses_in, responses)) = (unbounded(), unbounded());
     let stage = Stage::new(config.cell(), Arc::clone(&crowd), group_size, receive.duration, bursts_in, responses);
     let mut judge = Judge::new(config.cell(), shows_table, bursts, responses_in);
-    let mut reception = Reception::new(&config, &receive)?;
+    let mut reception = Reception::new(&config, &receive, "simulated stations")?;
     reception.sinks.push(&mut judge);
     reception
         .run(Box::new(Paced::new(Synthetic::new(Simulator::new(&config), stage), config.cell().sample_rate_hz())))?;
@@ -102,7 +102,7 @@ fn show_devices(args: &Args, config: &Config, mut receive: ReceiveArgs, shows_ta
     }
     receive.duration = receive.duration.or(Some(PRACH_DURATION_S));
     let (devices, mut examiner) = devices::cast(config, shows_table);
-    let mut reception = Reception::new(config, &receive)?;
+    let mut reception = Reception::new(config, &receive, "simulated devices")?;
     reception.sinks.push(&mut examiner);
     reception.run(Box::new(Paced::new(Synthetic::new(Simulator::new(config), devices), config.sample_rate_hz())))?;
     say(examiner.summary());

@@ -56,6 +56,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     args.record.iter().try_for_each(|out| opened.check_distinct(&files_of(out, &[])))?;
     let (config, description) = (opened.config.clone(), opened.recording.description.clone());
     let (rate_hz, can_reopen) = (config.air().sample_rate_hz, opened.recording.can_reopen());
+    let carrier = description.frequency_hz.map_or(String::new(), |hz| format!(", recorded at {} MHz", hz / 1e6));
+    let origin = format!("{}{carrier}", opened.recording.name);
     let knows_grid = args.input.trusts_stored_cell(&opened, &args.config);
     let first = if args.beacon { 0 } else { opened.at_cell_rate(opened.recording.first_index()) };
     let length = opened.length_samples();
@@ -80,7 +82,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     // The duration is of signal, wherever in its stream the recording begins.
     let duration = args.receive.duration.map(|seconds| seconds + first as f64 / rate_hz);
     let receive = ReceiveArgs { duration, ..args.receive.clone() };
-    let mut reception = Reception::new(&config, &receive)?;
+    let mut reception = Reception::new(&config, &receive, &origin)?;
     drop(quit_on_signal);
     // On one core more threads only cost time. A pipe keeps them, since its read may never return.
     if can_reopen && !args.realtime && std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 1) {

@@ -157,10 +157,8 @@ impl Study<'_> {
             let ConformanceRow { format, antennas, channel, detector, required_snr_db, .. } = row;
             let margin = row.margin_db.map_or("fails".to_owned(), |db| format!("{db:.2}"));
             let (missed, false_alarms) = (percent(row.p_missed_2_db_lower, 2), percent(row.p_false_alarm, 3));
-            writeln!(
-                out,
-                "{format:11} {antennas:8}  {channel:8} {detector:9} {required_snr_db:12.1} {margin:>11} {missed:>18} {false_alarms:>13}"
-            )?;
+            write!(out, "{format:11} {antennas:8}  {channel:8} {detector:9} {required_snr_db:12.1} ")?;
+            writeln!(out, "{margin:>11} {missed:>18} {false_alarms:>13}")?;
         }
         Ok(())
     }
@@ -247,11 +245,13 @@ const CASES: &[(&str, &[&str], f64, &[Sending<'_>])] = &[
     ("eight fading devices, 10 dB", &[LTE], 2.55, &[(8, FADING, 10.0, 0.0..=95.0, 0.0..=300.0)]),
     ("40 dB, IQ imbalance, DC", &[LTE], 2.55,
         &[(1, "channel=tdlc300 iq_gain_error_db=0.5 iq_phase_error_deg=3 dc_db=60", 40.0, 0.0..=95.0, 0.0..=600.0)]),
-    ("30 dB, phase noise", &[LTE], 1.04, &[(1, "channel=cable phase_noise_linewidth_hz=10", 30.0, 0.0..=95.0, 0.0..=600.0)]),
+    ("30 dB, phase noise", &[LTE], 1.04,
+        &[(1, "channel=cable phase_noise_linewidth_hz=10", 30.0, 0.0..=95.0, 0.0..=600.0)]),
     ("data at 20 dB, no device", &[LTE, AMONG_DATA], 1.04, &[(0, "data_snr_db=20", 0.0, 0.0..=0.0, 0.0..=0.0)]),
     ("data at 20 dB, -10 dB", &[LTE, AMONG_DATA], 1.04,
         &[(1, "channel=cable data_snr_db=20", -10.0, 0.0..=95.0, 0.0..=300.0)]),
-    ("B4, data at 20 dB, no device", &[B4_30_KHZ, B4_AMONG_DATA], 0.26, &[(0, "data_snr_db=20", 0.0, 0.0..=0.0, 0.0..=0.0)]),
+    ("B4, data at 20 dB, no device", &[B4_30_KHZ, B4_AMONG_DATA], 0.26,
+        &[(0, "data_snr_db=20", 0.0, 0.0..=0.0, 0.0..=0.0)]),
     ("B4, -8 dB beside a fading 20 dB", &[B4_30_KHZ], 0.26,
         &[(1, CABLE, -8.0, 0.0..=8.0, 0.0..=2000.0), (1, FADING, 20.0, 0.0..=8.0, 0.0..=2000.0)]),
     ("B4, four fading devices, 5 dB", &[B4_30_KHZ], 1.77, &[(4, FADING, 5.0, 0.0..=8.0, 0.0..=2000.0)]),

@@ -33,7 +33,8 @@ impl Calibration {
         let [lower, median, upper] = [1, 2, 3].map(|quarter| self.delays_samples[count * quarter / 4]);
         ensure!(
             upper - lower <= MAX_SPREAD_SAMPLES,
-            "the delays spread from {lower:.1} to {upper:.1} samples; calibration needs one still station, and no others"
+            "the delays spread from {lower:.1} to {upper:.1} samples; calibration needs one still station, \
+             and no others"
         );
         let expected_samples = self.distance_m / config.air().distance_m(1.0);
         let fixed_samples = config.radio.fixed_delay_samples + f64::from(median) - expected_samples;

@@ -10,11 +10,13 @@ use super::calibrate::Calibration;
 use super::mirror::MirrorTrial;
 use super::open::{Needs, at_cell_rate, open};
 use super::{args, beacon, threading};
+use crate::Config;
 use crate::cli::receive::Reception;
 use crate::cli::{UsageError, say};
 use crate::config::Layers;
 use crate::iq::Description;
 use crate::pipeline::{Counters, Stop, Threading};
+use crate::radio::link::Opened;
 use crate::response::Sink;
 use crate::words::counted;
 
@@ -55,6 +57,7 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     let threading = threading::choose(&config, &radio.opened, record.is_some());
     radio.shares_core = threading == Threading::Single;
     let (counters, ended_away) = (Arc::clone(&radio.counters), Arc::clone(&radio.ended_away));
+    let origin = in_words(&config, &radio.opened);
     let description = Description {
         frequency_hz: Some(radio.opened.frequency_hz),
         hardware: Some(radio.opened.hardware.clone()),
@@ -64,7 +67,7 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     let mut recorder = record.map(|out| recording.start(out, &config, &source.info(), description)).transpose()?;
     let mut calibration = calibrate_at_m.map(Calibration::new);
 
-    let mut reception = Reception::new(&config, &receive)?;
+    let mut reception = Reception::new(&config, &receive, &origin)?;
     (reception.stop, reception.counters, reception.threading) = (stop, Arc::clone(&counters), threading);
     if let Some(recorder) = &mut recorder {
         reception.taps.push(recorder.tap());
@@ -84,6 +87,13 @@ pub(super) fn run(args: &args::Reception, record: Option<&Path>, calibrate_at_m:
     }
     ensure!(!ended_away.load(Ordering::Relaxed), "the radio did not come back before the end");
     calibration.map_or(Ok(()), |calibration| calibration.report(&config))
+}
+
+/// The radio and its tuning, for the log and the status page.
+fn in_words(config: &Config, opened: &Opened) -> String {
+    let gain = config.radio.gain_db.map_or("its own gain".to_owned(), |db| format!("gain {db} dB"));
+    let transmitter = if config.radio.beacon { "transmitting a beacon" } else { "not transmitting" };
+    format!("the radio {} at {} MHz, {gain}, {transmitter}", opened.hardware, opened.frequency_hz.round() / 1e6)
 }
 
 fn summarise(counters: &Counters, has_beacon: bool, threading: Threading) {

@@ -66,7 +66,9 @@ function showFigures(state) {
 function showWarnings({ skipped, feeds, activity, out_of_range, disturbed }) {
   const warnings = [
     ...skipped.map(({ slots, why }) => `${count(slots)} slots skipped: ${why}`),
-    ...feeds.filter((feed) => feed.dropped > 0).map((feed) => `${count(feed.dropped)} messages dropped on ${feed.url}`),
+    ...feeds.flatMap(({ url, causes }) =>
+      causes.map(({ messages, why }) => `Messages dropped on ${url}: ${count(messages)} (${why})`),
+    ),
     ...(out_of_range ? [`Responses to stations outside the cell's range: ${count(out_of_range)}`] : []),
     ...(disturbed ? [`Responses in disturbed slots: ${count(disturbed)}`] : []),
     ...(activity.notice === null ? [] : [`Latest notice: ${activity.notice}`]),
@@ -111,9 +113,9 @@ function showLatest({ activity }) {
 
 /** @param {State} state */
 function show(state) {
-  const { sample_rate_hz, radius_m, max_cfo_hz } = state.cell;
-  const reach = `${(radius_m / 1e3).toFixed(1)} km · ±${max_cfo_hz.toFixed(0)} Hz`;
-  byId("cell").textContent = `${sample_rate_hz / 1e6} Msps · ${reach}`;
+  const { radius_m, max_cfo_hz } = state.cell;
+  const reach = `radius ${(radius_m / 1e3).toFixed(1)} km · offsets to ±${max_cfo_hz.toFixed(0)} Hz`;
+  byId("cell").textContent = `Receiving ${state.heading} · ${reach}`;
   for (const part of [showFigures, showWarnings, showCodes, showLatest, drawSpectrum, drawScatter]) part(state);
 }
 

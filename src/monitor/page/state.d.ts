@@ -37,7 +37,8 @@ export interface State {
   out_of_range: number;
   disturbed: number;
   latency_ms: { p50: number | null; p99: number | null };
-  feeds: { url: string; dropped: number }[];
+  feeds: { url: string; dropped: number; causes: { messages: number; why: string }[] }[];
+  heading: string;
   signal: {
     levels: { mean_dbfs: number; peak_dbfs: number; clipped_samples: number }[];
     mean_dbfs: number[];

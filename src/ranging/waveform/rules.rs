@@ -119,8 +119,8 @@ fn check_delays(spec: &WaveformSpec) -> Result<(), RuleError> {
     let ambiguity = spec.ambiguity_samples();
     require((max_delay as f64) < ambiguity, "waveform.max_delay_samples", || {
         format!(
-            "{max_delay} is ambiguous: with subband_offsets {:?} the delay is known only modulo {ambiguity:.0} samples; \
-             lower it, or use two or more offsets that lie closer together",
+            "{max_delay} is ambiguous: with subband_offsets {:?} the delay is known only \
+             modulo {ambiguity:.0} samples; lower it, or use two or more offsets that lie closer together",
             spec.subband_offsets
         )
     })
