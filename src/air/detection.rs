@@ -22,6 +22,8 @@ pub struct Detection {
     pub out_of_range: bool,
     /// Whether interference or a fault of the front end makes the values untrustworthy.
     pub disturbed: bool,
+    /// The values that `power_dbfs` is a mean of, which give its standard error. Zero if the detector does not say.
+    pub(crate) power_terms: u32,
 }
 
 impl Detection {

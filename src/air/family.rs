@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use num_complex::Complex32;
 
-use super::{Air, Detection, DetectorSettings, RandomAccess, UnusableSlot};
+use super::{Air, Detection, DetectorSettings, Disturbance, RandomAccess, UnusableSlot};
 
 /// A checked cell of one family of waveform.
 pub(crate) trait Family: Debug + Send + Sync {
@@ -39,6 +39,11 @@ pub(crate) trait Demodulate: Send {
 pub(crate) trait Detect: Send {
     /// The stations in a slot, by subchannel and then code. The slot is spent afterwards.
     fn detect(&mut self, slot: &mut dyn Demodulated) -> &[Detection];
+
+    /// What spoiled the last slot, if a notice of it is due. A [`NoticeLimiter`](super::NoticeLimiter) decides that.
+    fn notice(&self) -> Option<Disturbance> {
+        None
+    }
 }
 
 /// What passes from the first stage to the second. Only its own family looks inside.

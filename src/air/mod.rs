@@ -4,6 +4,7 @@
 mod cutter;
 mod description;
 mod detection;
+mod disturbance;
 mod family;
 mod grid;
 mod rules;
@@ -14,6 +15,7 @@ pub(crate) use cutter::{Cut, Samples, SlotCutter};
 pub(crate) use description::Air;
 pub(crate) use detection::RandomAccess;
 pub use detection::{Detection, UnusableSlot};
+pub(crate) use disturbance::{Disturbance, NoticeLimiter};
 pub(crate) use family::{Demodulate, Demodulated, Detect, Family, own_slot};
 pub(crate) use grid::FrameGrid;
 pub(crate) use rules::{MAX_ANTENNAS, RuleError, require, require_within};

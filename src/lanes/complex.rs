@@ -55,6 +55,10 @@ impl ComplexLanes {
     pub fn lane(self, lane: usize) -> Complex32 {
         Complex32::new(self.re.0[lane], self.im.0[lane])
     }
+
+    pub fn set_lane(&mut self, lane: usize, value: Complex32) {
+        (self.re.0[lane], self.im.0[lane]) = (value.re, value.im);
+    }
 }
 
 impl From<Complex32> for ComplexLanes {

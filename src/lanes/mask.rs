@@ -20,6 +20,12 @@ impl Mask {
         Self(each_lane!(lane => -i32::from(lane < count)))
     }
 
+    /// True in the lanes whose bits are set, lane 0 being the lowest.
+    #[inline(always)]
+    pub fn of_bits(bits: u8) -> Self {
+        Self(each_lane!(lane => -i32::from(bits >> lane & 1)))
+    }
+
     /// `yes` where true and `no` elsewhere.
     #[inline(always)]
     pub fn select(self, yes: impl Into<Lanes>, no: impl Into<Lanes>) -> Lanes {

@@ -12,11 +12,12 @@ const MAX_ENTRIES: usize = 64;
 
 #[derive(Debug)]
 pub(super) enum Entry {
-    /// The next of the batch's slots. The detector fills in `responses`.
+    /// The next of the batch's slots. The detector fills in `responses`, and `notice` if it has one to give.
     Slot {
         number: u64,
         read_at: Instant,
         responses: Range<usize>,
+        notice: Option<Notice>,
     },
     Gap(Gap),
     Skipped(Skipped),

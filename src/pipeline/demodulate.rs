@@ -59,7 +59,7 @@ impl Demodulation<'_> {
                     return skipped(cause.into());
                 }
                 batch.filled_slots += 1;
-                Entry::Slot { number, read_at: chunk.read_at, responses: 0..0 }
+                Entry::Slot { number, read_at: chunk.read_at, responses: 0..0, notice: None }
             }),
         });
         Ok(())

@@ -16,15 +16,15 @@ impl Publication<'_> {
     pub fn publish(&mut self, batch: &Batch) -> io::Result<()> {
         for entry in &batch.entries {
             let event = match entry {
-                Entry::Slot { number, responses, .. } => {
+                Entry::Slot { number, responses, notice, .. } => {
+                    notice.iter().try_for_each(|notice| self.send(Event::Notice(notice)))?;
                     Event::Slot { number: *number, responses: &batch.responses[responses.clone()] }
                 }
                 Entry::Gap(gap) => Event::Gap(*gap),
                 Entry::Skipped(skipped) => Event::Skipped(*skipped),
                 Entry::Notice(notice) => Event::Notice(notice),
             };
-            self.counters.count(event);
-            self.sinks.iter_mut().try_for_each(|sink| sink.publish(event))?;
+            self.send(event)?;
         }
         self.flush()?;
         let published_at = Instant::now();
@@ -34,6 +34,11 @@ impl Publication<'_> {
             }
         }
         Ok(())
+    }
+
+    fn send(&mut self, event: Event<'_>) -> io::Result<()> {
+        self.counters.count(event);
+        self.sinks.iter_mut().try_for_each(|sink| sink.publish(event))
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

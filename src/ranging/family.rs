@@ -4,7 +4,9 @@ use num_complex::Complex32;
 
 use super::detect::Detector;
 use super::waveform::{Cell, Demodulator, Slot};
-use crate::air::{Air, Demodulate, Demodulated, Detect, Detection, DetectorSettings, Family, UnusableSlot, own_slot};
+use crate::air::{
+    Air, Demodulate, Demodulated, Detect, Detection, DetectorSettings, Disturbance, Family, UnusableSlot, own_slot,
+};
 
 impl Family for Cell {
     fn air(&self) -> &Air {
@@ -41,6 +43,10 @@ impl Demodulate for FirstStage {
 impl Detect for Detector {
     fn detect(&mut self, slot: &mut dyn Demodulated) -> &[Detection] {
         self.detect(own_slot(slot))
+    }
+
+    fn notice(&self) -> Option<Disturbance> {
+        self.notice
     }
 }
 

@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::ResponseSettings;
-use crate::air::Detection;
-use crate::air::Family;
+use super::{Notice, ResponseSettings};
+use crate::air::{Detection, Disturbance, Family};
 
 /// What a station should do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -94,7 +93,8 @@ impl Response {
         let Self {
             subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, out_of_range, disturbed, ..
         } = *self;
-        Detection { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, collision, out_of_range, disturbed }
+        let flags = Detection { collision, out_of_range, disturbed, ..Detection::default() };
+        Detection { subchannel, code, delay_samples, cfo, snr_db, power_dbfs, ..flags }
     }
 
     /// The words for the flags that are set.
@@ -160,6 +160,11 @@ impl Responder {
         }
     }
 
+    pub fn notice(&self, slot: u64, cause: Disturbance) -> Notice {
+        let sample = self.family.air().grid.slot_start(slot);
+        Notice { sample, kind: cause.name(), message: cause.advice().to_owned() }
+    }
+
     fn status(&self, detection: &Detection, power_adjust_db: f32) -> Status {
         let within = |value: f32, limit: f64| value.abs() <= limit as f32;
         let settings = &self.settings;
@@ -169,13 +174,23 @@ impl Responder {
             Status::Abort
         } else if within(detection.delay_samples, settings.timing_tolerance_samples)
             && within(detection.cfo, settings.cfo_tolerance)
-            && within(power_adjust_db, settings.power_tolerance_db)
+            && within(power_adjust_db, settings.power_tolerance_db - power_margin_db(detection, settings))
         {
             Status::Success
         } else {
             Status::Continue
         }
     }
+}
+
+/// Two standard errors of a measured power, so that a station just outside the tolerance is not told `success`. It
+/// takes at most a quarter of the tolerance, or a weak station could never join.
+fn power_margin_db(detection: &Detection, settings: &ResponseSettings) -> f64 {
+    if detection.power_terms == 0 {
+        return 0.0;
+    }
+    let energy = f64::from(detection.power_terms) * 10f64.powf(f64::from(detection.snr_db) / 10.0);
+    (10.0 * (1.0 + 2.0 * (2.0 / energy).sqrt()).log10()).min(settings.power_tolerance_db / 4.0)
 }
 
 #[cfg(test)]
@@ -193,6 +208,7 @@ mod tests {
         collision: false,
         out_of_range: false,
         disturbed: false,
+        power_terms: 0,
     };
 
     #[test]
@@ -222,6 +238,9 @@ mod tests {
         assert_eq!(status(Detection { delay_samples: -9.0, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { cfo: -0.03, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { power_dbfs: -40.0, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { power_dbfs: -42.05, ..ALIGNED }), Status::Success);
+        assert_eq!(status(Detection { power_dbfs: -42.05, power_terms: 128, ..ALIGNED }), Status::Continue);
+        assert_eq!(status(Detection { power_dbfs: -42.2, power_terms: 128, ..ALIGNED }), Status::Success);
         assert_eq!(status(Detection { collision: true, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { out_of_range: true, ..ALIGNED }), Status::Continue);
         assert_eq!(status(Detection { disturbed: true, ..ALIGNED }), Status::Continue);

@@ -58,7 +58,7 @@ impl From<UnusableSlot> for SkipReason {
     }
 }
 
-/// Something a source has to say about the stream, such as that its time base changed.
+/// Something that a source or the detector has to say about the stream, such as that its time base changed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub(crate) struct Notice {
     /// The stream index from which it holds.

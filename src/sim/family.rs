@@ -41,6 +41,9 @@ pub(crate) trait Transmit: Send + Sync {
         out: &mut [Complex32],
     ) -> f64;
 
+    /// Sets the sample clock of the stations added from now on, against the receiver's.
+    fn set_clock_offset(&mut self, _ppm: f64) {}
+
     /// Adds QPSK on the data subcarriers up to the end of the slot, with one gain an antenna.
     fn add_data_users(
         &mut self,

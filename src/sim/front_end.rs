@@ -42,8 +42,12 @@ impl FrontEnd {
         }
     }
 
-    /// Passes `samples`, the first of which has stream index `start`, through the radio.
-    pub fn apply(&mut self, start: u64, samples: &mut [Complex32], random: &mut Random) {
+    /// Passes `samples`, the first of which has stream index `start`, through the radio. They end with a slot,
+    /// which begins at `samples[slot_start]`.
+    pub fn apply(&mut self, start: u64, samples: &mut [Complex32], slot_start: usize, random: &mut Random) {
+        for burst in &self.scenario.bursts {
+            burst.add(self.scenario.noise_dbfs, &mut samples[slot_start..], random);
+        }
         self.add_phase_noise(samples, random);
         if self.noise_amplitude > 0.0 {
             samples.iter_mut().for_each(|sample| *sample += gaussian(random) * self.noise_amplitude);
@@ -51,7 +55,9 @@ impl FrontEnd {
         self.filter(samples);
         self.add_carriers(start, samples);
         self.unbalance_and_amplify(samples);
-        self.digitise(samples);
+        self.scenario.gain_step.iter().for_each(|step| step.apply(&mut samples[slot_start..], random));
+        self.digitise(samples, slot_start);
+        self.miswire(samples);
     }
 
     /// A random walk of the local oscillator's phase, which has a Lorentzian line.
@@ -96,17 +102,30 @@ impl FrontEnd {
     }
 
     /// Clips, and rounds to an ADC whose range is the clipping level, or full scale.
-    fn digitise(&self, samples: &mut [Complex32]) {
-        let Scenario { clip_dbfs, adc_bits, .. } = self.scenario;
-        if clip_dbfs.is_none() && adc_bits.is_none() {
+    fn digitise(&self, samples: &mut [Complex32], slot_start: usize) {
+        let Scenario { clip_dbfs, adc_bits, overdrive_db, soft_clipping, .. } = self.scenario;
+        if clip_dbfs.is_none() && adc_bits.is_none() && overdrive_db.is_none() {
             return;
         }
-        let limit = amplitude(clip_dbfs.unwrap_or(0.0));
+        let peak = samples[slot_start..].iter().fold(f32::MIN_POSITIVE, |peak, x| peak.max(x.re.abs()).max(x.im.abs()));
+        let limit = overdrive_db.map_or(amplitude(clip_dbfs.unwrap_or(0.0)), |db| peak * amplitude(-db));
         let step = adc_bits.map(|bits| limit / 2f32.powi(i32::from(bits) - 1));
         for value in bytemuck::cast_slice_mut::<_, f32>(samples) {
+            if soft_clipping {
+                *value = limit * (*value / limit).tanh();
+            }
             *value = step.map_or(value.clamp(-limit, limit), |step| {
                 (((*value / step).floor() + 0.5) * step).clamp(step / 2.0 - limit, limit - step / 2.0)
             });
+        }
+    }
+
+    fn miswire(&self, samples: &mut [Complex32]) {
+        if self.scenario.swap_iq {
+            samples.iter_mut().for_each(|sample| *sample = Complex32::new(sample.im, sample.re));
+        }
+        if self.scenario.lose_q {
+            samples.iter_mut().for_each(|sample| sample.im = 0.0);
         }
     }
 }

@@ -3,6 +3,7 @@
 mod background;
 mod channel;
 mod family;
+mod faults;
 mod front_end;
 mod monte_carlo;
 mod scenario;

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Random;
 use super::channel::{ChannelModel, FixedPath};
+use super::faults::{GainStep, NoiseBurst};
 use crate::air::{Air, MAX_ANTENNAS, RuleError, require, require_within};
 
-const LEVELS_DB: std::ops::RangeInclusive<f64> = -200.0..=120.0;
+pub(super) const LEVELS_DB: std::ops::RangeInclusive<f64> = -200.0..=120.0;
 
 /// A simulated cell. `docs/simulation.md` describes each key.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
@@ -56,6 +57,18 @@ pub(crate) struct Scenario {
     /// The level at which I and Q each clip.
     pub clip_dbfs: Option<f64>,
     pub adc_bits: Option<u8>,
+    /// Each station's own sample clock lies within this of `clock_offset_ppm`.
+    pub clock_spread_ppm: f64,
+    /// How late the data users are.
+    pub data_delay_samples: i64,
+    pub bursts: Vec<NoiseBurst>,
+    pub gain_step: Option<GainStep>,
+    /// Replaces `clip_dbfs` with a level this far under each slot's highest I or Q.
+    pub overdrive_db: Option<f64>,
+    /// Whether the amplifier compresses towards the clipping level, as tanh does.
+    pub soft_clipping: bool,
+    pub swap_iq: bool,
+    pub lose_q: bool,
 }
 
 /// One number, or the two ends of a uniform range.
@@ -117,6 +130,14 @@ impl Default for Scenario {
             filter_width: None,
             clip_dbfs: None,
             adc_bits: None,
+            clock_spread_ppm: 0.0,
+            data_delay_samples: 0,
+            bursts: Vec::new(),
+            gain_step: None,
+            overdrive_db: None,
+            soft_clipping: false,
+            swap_iq: false,
+            lose_q: false,
         }
     }
 }
@@ -129,13 +150,13 @@ impl Span {
         }
     }
 
-    fn check(self, key: &'static str, range: std::ops::RangeInclusive<f64>) -> Result<(), RuleError> {
+    pub(super) fn check(self, key: &'static str, range: std::ops::RangeInclusive<f64>) -> Result<(), RuleError> {
         let [low, high] = self.ends();
         require_within(key, low, range.clone())?;
         require_within(key, high, low..=*range.end())
     }
 
-    fn draw(self, random: &mut Random) -> f64 {
+    pub(super) fn draw(self, random: &mut Random) -> f64 {
         let [low, high] = self.ends();
         random.random_range(low..=high)
     }
@@ -157,6 +178,8 @@ impl Scenario {
         require_within("sim.max_cfo", self.max_cfo.unwrap_or(0.0), 0.0..=1.0)?;
         require_within("sim.doppler_hz", self.doppler_hz, 0.0..=air.subcarrier_spacing_hz())?;
         require_within("sim.clock_offset_ppm", self.clock_offset_ppm, -200.0..=200.0)?;
+        require_within("sim.clock_spread_ppm", self.clock_spread_ppm, 0.0..=200.0)?;
+        require_within("sim.data_delay_samples", self.data_delay_samples as f64, delays.clone())?;
         self.snr_db.check("sim.snr_db", LEVELS_DB)?;
         self.delay_samples.map_or(Ok(()), |span| span.check("sim.delay_samples", delays.clone()))?;
         for station in &self.stations {
@@ -193,6 +216,9 @@ impl Scenario {
         require_within("sim.filter_width", self.filter_width.unwrap_or(1.0), 0.05..=1.0)?;
         require_within("sim.clip_dbfs", self.clip_dbfs.unwrap_or(0.0), LEVELS_DB)?;
         require_within("sim.adc_bits", self.adc_bits.unwrap_or(1), 1..=24)?;
+        require_within("sim.overdrive_db", self.overdrive_db.unwrap_or(0.0), -60.0..=60.0)?;
+        self.bursts.iter().try_for_each(|burst| burst.check(air))?;
+        self.gain_step.iter().try_for_each(GainStep::check)?;
         self.spurs.iter().try_for_each(|spur| {
             require_within("sim.spurs.frequency_hz", spur.frequency_hz, -nyquist_hz..=nyquist_hz)?;
             require_within("sim.spurs.level_db", spur.level_db, LEVELS_DB)

@@ -5,6 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::Simulated;
 use crate::air::{Air, Detection};
 
+/// A response with no flag misleads if its delay is further off than this: the default timing tolerance.
+const MISLEADING_SAMPLES: f64 = 8.0;
+/// The default CFO tolerance, in subcarrier spacings.
+const ALIGNED_CFO: f64 = 0.02;
+
 /// A station as it really was: one line of a `.truth.jsonl` file.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 #[non_exhaustive]
@@ -30,7 +35,12 @@ pub(crate) struct Errors {
     pub timing_errors: u64,
     pub within_a_sample: u64,
     pub within_a_microsecond: u64,
+    /// As a collision.
     pub flagged: u64,
+    pub out_of_range: u64,
+    pub disturbed: u64,
+    /// With any of the three.
+    pub any_flag: u64,
     delay_squared: f64,
     cfo_squared: f64,
     snr_db_squared: f64,
@@ -44,6 +54,9 @@ impl Errors {
         self.within_a_sample += u64::from(delay.abs() <= 1.0);
         self.within_a_microsecond += u64::from(delay.abs() <= 1e-6 * air.sample_rate_hz);
         self.flagged += u64::from(found.collision);
+        self.out_of_range += u64::from(found.out_of_range);
+        self.disturbed += u64::from(found.disturbed);
+        self.any_flag += u64::from(found.is_flagged());
         self.delay_squared += delay * delay;
         self.cfo_squared += (f64::from(found.cfo) - sent.cfo).powi(2);
         self.snr_db_squared += (f64::from(found.snr_db) - sent.snr_db).powi(2);
@@ -55,6 +68,9 @@ impl Errors {
         self.within_a_sample += other.within_a_sample;
         self.within_a_microsecond += other.within_a_microsecond;
         self.flagged += other.flagged;
+        self.out_of_range += other.out_of_range;
+        self.disturbed += other.disturbed;
+        self.any_flag += other.any_flag;
         self.delay_squared += other.delay_squared;
         self.cfo_squared += other.cfo_squared;
         self.snr_db_squared += other.snr_db_squared;
@@ -88,6 +104,10 @@ pub(crate) struct Score {
     pub sent: u64,
     pub missed: u64,
     pub ghosts: u64,
+    /// Responses with no flag that have no station, or a delay over 8 samples off.
+    pub misleading: u64,
+    /// Responses with no flag and within the default tolerances of timing and CFO, for no station within twice those.
+    pub false_successes: u64,
     /// Codes with more than one station, and those of them that were flagged.
     pub collisions: u64,
     pub collisions_flagged: u64,
@@ -129,6 +149,9 @@ impl Score {
                 (_, Some(found)) => self.collisions_flagged += u64::from(found.collision),
             }
         }
+        for found in found.iter().filter(|found| !found.is_flagged()) {
+            self.judge_trusted(sent, found);
+        }
         self.trials += 1;
         self.found.merge(&errors);
         if self.missed + self.ghosts > faults_before {
@@ -139,6 +162,17 @@ impl Score {
         }
     }
 
+    fn judge_trusted(&mut self, sent: &[SentStation], found: &Detection) {
+        let senders = || sent.iter().filter(|station| station.code == found.code);
+        let (delay_samples, cfo) = (f64::from(found.delay_samples), f64::from(found.cfo));
+        let is_right = senders().any(|station| (station.delay_samples - delay_samples).abs() <= MISLEADING_SAMPLES);
+        let tolerances =
+            |delay_samples: f64, cfo: f64| (delay_samples / MISLEADING_SAMPLES).abs().max((cfo / ALIGNED_CFO).abs());
+        let has_earned = senders().any(|station| tolerances(station.delay_samples, station.cfo) <= 2.0);
+        self.misleading += u64::from(!is_right);
+        self.false_successes += u64::from(tolerances(delay_samples, cfo) <= 1.0 && !has_earned);
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.slots += other.slots;
         self.trials += other.trials;
@@ -146,6 +180,8 @@ impl Score {
         self.sent += other.sent;
         self.missed += other.missed;
         self.ghosts += other.ghosts;
+        self.misleading += other.misleading;
+        self.false_successes += other.false_successes;
         self.collisions += other.collisions;
         self.collisions_flagged += other.collisions_flagged;
         self.found.merge(&other.found);

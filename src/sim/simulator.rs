@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::channel::Channel;
 use super::front_end::FrontEnd;
-use super::signals::{amplitude, turn};
+use super::signals::{add_at, amplitude, turn};
 use super::{Random, Scenario, SentStation, SentStationSpec, Simulated, SlotPlace, Transmit};
 use crate::air::Air;
 
@@ -87,16 +87,14 @@ impl Simulator {
             self.add_station(station, &slot);
         }
         if let Some(snr_db) = self.scenario.data_snr_db {
-            let level = amplitude(self.scenario.noise_dbfs + snr_db);
-            let gains: Vec<_> = self.tails.iter().map(|_| turn(self.random.random()) * level).collect();
-            self.transmitter.add_data_users(&gains, &slot, &mut self.frame.antennas, &mut self.random);
+            self.add_data_users(snr_db, &slot);
         }
         for ((samples, tail), front_end) in
             self.frame.antennas.iter_mut().zip(&mut self.tails).zip(&mut self.front_ends)
         {
             tail.copy_from_slice(&samples[length..]);
             samples.truncate(length);
-            front_end.apply(start, samples, &mut self.random);
+            front_end.apply(start, samples, slot.samples.start, &mut self.random);
         }
         self.next_slot += 1;
         &self.frame
@@ -107,7 +105,22 @@ impl Simulator {
         &self.frame
     }
 
+    fn add_data_users(&mut self, snr_db: f64, slot: &SlotPlace) {
+        let level = amplitude(self.scenario.noise_dbfs + snr_db);
+        let gains: Vec<_> = self.tails.iter().map(|_| turn(self.random.random()) * level).collect();
+        let mut in_time = vec![vec![Complex32::ZERO; self.frame.antennas[0].len()]; gains.len()];
+        self.transmitter.add_data_users(&gains, slot, &mut in_time, &mut self.random);
+        for (samples, data) in self.frame.antennas.iter_mut().zip(&in_time) {
+            add_at(samples, self.scenario.data_delay_samples, data, Complex32::ONE);
+        }
+    }
+
     fn add_station(&mut self, station: &SentStationSpec, slot: &SlotPlace) {
+        let Scenario { clock_offset_ppm, clock_spread_ppm, .. } = self.scenario;
+        if clock_spread_ppm > 0.0 {
+            let own_ppm = self.random.random_range(-clock_spread_ppm..=clock_spread_ppm);
+            self.transmitter.set_clock_offset(clock_offset_ppm + own_ppm);
+        }
         let mut power = 0.0;
         for samples in &mut self.frame.antennas {
             let mut paths = self.channel.draw(&mut self.random);

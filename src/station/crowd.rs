@@ -192,8 +192,8 @@ mod tests {
     use crate::Receiver;
 
     /// Groups of 100 on `cell-10mhz`. The samples between the slots are left out, to save time.
-    fn join(groups: usize) -> JoinScore {
-        let settings = vec!["sim.snr_db=[0,30]", "sim.fractional_delays=true"];
+    fn join(groups: usize, channel: &str) -> JoinScore {
+        let settings = vec!["sim.snr_db=[0,30]", "sim.fractional_delays=true", channel];
         let packed = [&settings[..], &["waveform.frame_samples=7000", "waveform.slot_offset_samples=856"]].concat();
         let [config, packed] = [settings, packed].map(|settings| Config::load(&["cell-10mhz"], &settings).unwrap());
         let (mut crowd, mut simulator, mut receiver) =
@@ -217,8 +217,22 @@ mod tests {
     /// A true rate of 1% would give at most 44 false successes in 6000 joins only one time in 50.
     #[test]
     fn a_hundred_stations_switched_on_together_all_join_and_under_1_percent_are_misled() {
-        let score = join(60);
+        let score = join(60, "sim.channel=rayleigh");
         assert_eq!((score.joined(), score.gave_up), (6000, 0));
         assert!(score.false_successes <= 44, "{} false successes", score.false_successes);
+    }
+
+    /// A true rate of 1.5% would give at most 19 false successes in 2000 joins only one time in 50.
+    #[test]
+    fn few_are_misled_on_a_fading_channel() {
+        let score = join(20, "sim.channel=vehicular-a");
+        println!(
+            "{} of {}, {:?}",
+            score.false_successes,
+            score.joined(),
+            [0.5, 0.99].map(|share| score.frames_to_join(share))
+        );
+        assert_eq!((score.joined(), score.gave_up), (2000, 0));
+        assert!(score.false_successes <= 19, "{} false successes", score.false_successes);
     }
 }

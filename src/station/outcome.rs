@@ -55,9 +55,12 @@ pub enum Failure {
     /// Responses came, but too few of them said `success`.
     #[error("not aligned after station.max_attempts bursts; the cell is crowded, or its tolerances are too tight")]
     NotAligned,
+    /// Most responses were flagged as disturbed.
+    #[error("the base station's slots are disturbed; see its notices, and lower the transmit gain if it is clipping")]
+    Disturbed,
 }
 
-/// What a station made of a response. Only the first four change anything.
+/// What a station made of a response. Only the first four change how it sends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// The corrections were applied, and the station ranges again.
@@ -74,7 +77,8 @@ pub enum Verdict {
     Stale,
     /// That burst has been answered already.
     Duplicate,
-    /// Its corrections are not numbers, or larger than any that the cell can measure.
+    /// Its corrections cannot be used: they are not numbers, or larger than any that the cell can measure, or it is
+    /// flagged as disturbed. After a disturbed response the station sends the same burst again.
     Malformed,
 }
 
@@ -96,18 +100,22 @@ pub struct StationCounts {
     pub stale: u64,
     /// Responses ignored as [`Verdict::Duplicate`].
     pub duplicates: u64,
-    /// Responses ignored as [`Verdict::Malformed`].
+    /// Responses ignored for their impossible corrections.
     pub malformed: u64,
+    /// Responses ignored because they were flagged as disturbed.
+    pub disturbed: u64,
 }
 
 /// Two lines, in the style of the receiver's closing summary.
 impl fmt::Display for StationCounts {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { bursts, late_bursts, answered, collisions, silences, stale, duplicates, malformed } = self;
+        let Self { bursts, late_bursts, answered, collisions, silences, stale, duplicates, malformed, disturbed } =
+            self;
         writeln!(
             out,
             "bursts     {bursts} ({answered} answered, {collisions} collisions, {silences} unanswered, {late_bursts} late)"
         )?;
-        write!(out, "ignored    {stale} stale, {duplicates} duplicate and {malformed} malformed responses")
+        write!(out, "ignored    {stale} stale, {duplicates} duplicate and {malformed} malformed responses")?;
+        if *disturbed > 0 { write!(out, ", and {disturbed} from disturbed slots") } else { Ok(()) }
     }
 }

@@ -5,6 +5,9 @@
 //! stations keep to the even slots and corrected ones to the odd, so a newcomer seldom hides under a station
 //! that is about to be told `success`. And a station whose corrections lead to silence or a collision takes
 //! them back.
+//!
+//! Two aligned stations on one code are one signal. On a fading channel their sum can be in tolerance while one of them
+//! is not, so corrected stations send less often while they hear that others' corrected bursts fade.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -24,6 +27,12 @@ const HEADROOM_DB: f64 = 1.0;
 /// Once a station is corrected, a smaller error than this is as likely to be a fade, or another aligned station on
 /// its code, as its own. It makes half of such a change.
 const DOUBTFUL_POWER_ADJUST_DB: f64 = 8.0;
+/// A corrected burst that arrives this much too weak has faded. Sharing a code only adds power.
+const FADE_DB: f32 = 3.0;
+/// The frames over which fades are counted.
+const FADE_MEMORY_FRAMES: f64 = 200.0;
+/// Each fade among those adds this many follow-up intervals to the wait.
+const WAIT_PER_FADE: f64 = 0.5;
 const FAINT_SNR_DB: f32 = 6.0;
 /// The largest power correction that a configuration allows a base station.
 const MAX_POWER_ADJUST_DB: f32 = 1000.0;
@@ -52,6 +61,8 @@ pub(super) struct Procedure {
     max_power_dbfs: f64,
     /// A station corrected beyond this would be measured a whole ambiguity away from where it is.
     plausible_timing: RangeInclusive<f64>,
+    /// Whether the base station has found it outside the cell, so that its timing may leave that range.
+    is_out_of_range: bool,
     random: Xoshiro256PlusPlus,
     state: StationState,
     /// How a burst is sent before any response.
@@ -65,6 +76,8 @@ pub(super) struct Procedure {
     past: VecDeque<(Attempt, Verdict)>,
     attempts: u64,
     power_limit: Option<Failure>,
+    /// The fades heard lately, and the slot of the last.
+    fades: (f64, u64),
     counts: StationCounts,
 }
 
@@ -81,6 +94,7 @@ impl Procedure {
             timeout_frames: (timeout_samples / cell.frame_samples() as f64).ceil() as u64,
             max_power_dbfs,
             plausible_timing: offset - max_delay - slack..=offset + slack,
+            is_out_of_range: false,
             random: Xoshiro256PlusPlus::seed_from_u64(0),
             state: StationState::Ranging,
             uncorrected: Correction {
@@ -95,6 +109,7 @@ impl Procedure {
             past: VecDeque::with_capacity(REMEMBERED_BURSTS),
             attempts: 0,
             power_limit: None,
+            fades: (0.0, 0),
             counts: StationCounts::default(),
             cell: cell.clone(),
             settings: settings.clone(),
@@ -155,6 +170,10 @@ impl Procedure {
             return None;
         }
         self.due_slot = None;
+        let fades = if self.corrected.is_some() { self.fades_at(earliest_slot) } else { 0.0 };
+        if fades > 0.0 && !self.random.random_bool((1.0 + WAIT_PER_FADE * fades).recip()) {
+            return None;
+        }
         self.attempts += 1;
         self.counts.bursts += 1;
         self.awaited = Some(Attempt {
@@ -176,15 +195,33 @@ impl Procedure {
     pub fn hear(&mut self, response: &Response) -> Verdict {
         let verdict = match self.awaited.filter(|attempt| attempt.is_answered_by(response)) {
             _ if !self.is_possible(response) => Verdict::Malformed,
+            Some(_) if response.disturbed => return self.try_again(),
             Some(attempt) => return self.obey(&attempt, response),
             None => {
                 self.past.iter().find(|past| past.0.is_answered_by(response)).map_or(Verdict::ForOthers, |past| past.1)
             }
         };
+        if verdict == Verdict::ForOthers {
+            self.note_fade(response);
+        }
         self.counts.stale += u64::from(verdict == Verdict::Stale);
         self.counts.duplicates += u64::from(verdict == Verdict::Duplicate);
         self.counts.malformed += u64::from(verdict == Verdict::Malformed);
         verdict
+    }
+
+    fn note_fade(&mut self, response: &Response) {
+        let is_corrected =
+            response.slot % 2 == 1 && response.timing_adjust_samples.abs() < self.cell.spec().channel_taps as f32 / 4.0;
+        if is_corrected && response.power_adjust_db > FADE_DB && !response.detection().is_flagged() {
+            self.fades = (self.fades_at(response.slot) + 1.0, response.slot);
+        }
+    }
+
+    /// The beacon carries only the low 32 bits of a slot's number.
+    fn fades_at(&self, slot: u64) -> f64 {
+        let frames = (slot as u32).wrapping_sub(self.fades.1 as u32).cast_signed().unsigned_abs();
+        self.fades.0 * (-f64::from(frames) / FADE_MEMORY_FRAMES).exp()
     }
 
     fn is_possible(&self, response: &Response) -> bool {
@@ -193,13 +230,22 @@ impl Procedure {
             && response.power_adjust_db.abs() <= MAX_POWER_ADJUST_DB
     }
 
+    /// A disturbed slot says nothing of the burst: not even that it was too weak, as silence would.
+    fn try_again(&mut self) -> Verdict {
+        self.counts.disturbed += 1;
+        self.close(Verdict::Duplicate);
+        self.give_up_if_spent();
+        Verdict::Malformed
+    }
+
     fn obey(&mut self, attempt: &Attempt, response: &Response) -> Verdict {
         self.counts.answered += 1;
+        self.is_out_of_range = response.out_of_range || (self.is_out_of_range && self.corrected.is_some());
         self.close(Verdict::Duplicate);
         let verdict = match response.status {
             _ if response.collision => {
                 self.counts.collisions += 1;
-                // A burst far outside the prefix looks like a collision all by itself.
+                // The corrections so far may have been another station's.
                 self.corrected = None;
                 self.backoff_frames = (2 * self.backoff_frames).min(self.settings.max_backoff_frames);
                 Verdict::Collision
@@ -246,7 +292,10 @@ impl Procedure {
             frequency_hz: sent.frequency_hz + f64::from(response.frequency_adjust_hz),
             power_dbfs: wanted_dbfs.clamp(MIN_POWER_DBFS, self.max_power_dbfs),
         };
-        self.corrected = self.plausible_timing.contains(&corrected.timing_samples).then_some(corrected);
+        let moved_samples = (corrected.timing_samples - self.uncorrected.timing_samples).abs();
+        let is_plausible = self.plausible_timing.contains(&corrected.timing_samples)
+            || (self.is_out_of_range && moved_samples <= self.cell.block_samples() as f64);
+        self.corrected = is_plausible.then_some(corrected);
         self.power_limit = (wanted_dbfs > self.max_power_dbfs)
             .then_some(Failure::TooWeak)
             .or((wanted_dbfs < MIN_POWER_DBFS).then_some(Failure::TooStrong));
@@ -271,9 +320,10 @@ impl Procedure {
 
     fn give_up_if_spent(&mut self) {
         if self.state == StationState::Ranging && self.attempts >= self.settings.max_attempts {
-            let StationCounts { bursts, late_bursts, answered, stale, .. } = self.counts;
+            let StationCounts { bursts, late_bursts, answered, stale, disturbed, .. } = self.counts;
             self.state = StationState::Failed(match self.power_limit {
                 _ if 2 * late_bursts > bursts => Failure::Late,
+                _ if disturbed > answered => Failure::Disturbed,
                 _ if stale > answered => Failure::SlowFeed,
                 _ if answered == 0 => Failure::Unanswered,
                 limit => limit.unwrap_or(Failure::NotAligned),

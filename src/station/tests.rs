@@ -108,6 +108,34 @@ fn a_collision_moves_neither_timing_nor_frequency() {
 }
 
 #[test]
+fn a_disturbed_response_changes_nothing_and_the_burst_is_sent_again() {
+    let mut procedure = procedure(&[]);
+    let first = next_attempt(&mut procedure, 0).unwrap();
+    procedure.hear(&answer(&first));
+    let mut attempt = next_attempt(&mut procedure, first.slot).unwrap();
+    let corrected = attempt.correction;
+    for (status, collision) in [(Status::Continue, false), (Status::Continue, true), (Status::Success, false)] {
+        procedure.hear(&Response { disturbed: true, status, collision, ..answer(&attempt) });
+        attempt = next_attempt(&mut procedure, attempt.slot).unwrap();
+        assert_eq!(attempt.correction, corrected);
+    }
+    assert_eq!((procedure.counts().disturbed, procedure.counts().silences), (3, 0));
+}
+
+#[test]
+fn only_a_station_found_out_of_range_corrects_by_more_than_the_cell() {
+    for (out_of_range, expected_samples) in [(true, -702.0), (false, -2.0)] {
+        let (mut procedure, mut slot) = (procedure(&[]), 0);
+        for (timing_adjust_samples, out_of_range) in [(-700.0, out_of_range), (-2.0, false)] {
+            let attempt = next_attempt(&mut procedure, slot).unwrap();
+            procedure.hear(&Response { timing_adjust_samples, out_of_range, ..answer(&attempt) });
+            slot = attempt.slot;
+        }
+        assert_eq!(procedure.correction().timing_samples, expected_samples);
+    }
+}
+
+#[test]
 fn a_late_burst_is_counted_and_takes_no_response() {
     let mut procedure = procedure(&[]);
     let first = next_attempt(&mut procedure, 0).unwrap();
@@ -125,7 +153,8 @@ fn a_station_that_gives_up_says_why() {
         }
     };
     type Base<'a> = &'a dyn Fn(&mut Procedure, Response);
-    let cases: [(Base<'_>, Failure); 7] = [
+    let cases: [(Base<'_>, Failure); 8] = [
+        (&|procedure, own| _ = procedure.hear(&Response { disturbed: true, ..own }), Failure::Disturbed),
         (&|_, _| (), Failure::Unanswered),
         (&|procedure, _| procedure.report_late(), Failure::Late),
         (&reply(Status::Abort, 70.0), Failure::Aborted),

@@ -36,13 +36,13 @@ fn music_gives_the_independent_receivers_figures() {
 #[test]
 #[ignore = "needs RANGERX_TEST_DATA"]
 fn robust_finds_every_station_and_no_other() {
-    for (name, _, _, delay_rms, cfo_rms) in PUBLISHED {
+    // Wrong periods make up the delay rms on the fading channels, and one more would break these limits.
+    for ((name, _, _, _, cfo_rms), most_delay_rms) in PUBLISHED.into_iter().zip([2.95, 2.05, 0.01]) {
         let (_, found) = replay(name, "robust");
         let figures = (found.missed, found.ghosts, found.rms("delay_samples"), found.rms("cfo"));
         println!("{name}: {figures:?}");
         assert!(found.missed == 0 && found.ghosts <= 1, "{name}: {figures:?}");
-        // About ten wrong periods make up the delay rms on the fading channels, so it is good to 17%.
-        assert!(figures.2 < 1.4 * delay_rms && figures.3 < 1.1 * cfo_rms, "{name}: {figures:?}");
+        assert!(figures.2 < most_delay_rms && figures.3 < 1.1 * cfo_rms, "{name}: {figures:?}");
     }
 }
 

@@ -3,6 +3,7 @@
 mod accuracy;
 #[path = "../common/mod.rs"]
 mod common;
+mod disturbed;
 mod figures;
 mod independent;
 mod input;

@@ -64,7 +64,7 @@ impl<'a> Judge<'a> {
         ] {
             write!(out, " {sent:7.1} {:>8}", measured.map_or("-".to_owned(), |value| format!("{value:.1}")))?;
         }
-        let outcome = response.map(|response| if response.collision { "collision" } else { response.status.name() });
+        let outcome = response.map(|response| response.flags().next().unwrap_or(response.status.name()));
         writeln!(out, "  {}", outcome.unwrap_or("none"))
     }
 }

@@ -29,6 +29,26 @@ const GHOST_CASES: &[(&str, &str)] = &[
     ("DC and a spur, data users", "sim.data_snr_db=15 sim.dc_db=40 sim.spurs=[{frequency_hz=412_345,level_db=40}]"),
 ];
 
+/// Stations that break the cell's rules, and faults of front ends and neighbours, each over [`FAULTY_CELL`].
+const FAULT_CASES: &[(&str, &str)] = &[
+    ("clean", ""),
+    ("clean, cables", "sim.channel=cable"),
+    ("late", "sim.load=0.1 sim.delay_samples=[{max_delay},{two_prefixes}]"),
+    ("late, data users", "sim.load=0.1 sim.delay_samples=[{max_delay},{two_prefixes}] sim.data_snr_db=20"),
+    ("off frequency", "sim.load=0.1 sim.max_cfo={three_ranges} sim.delay_samples=[0,6]"),
+    ("off frequency, data users", "sim.load=0.1 sim.max_cfo={three_ranges} sim.data_snr_db=20"),
+    ("late data users", "sim.data_snr_db=20 sim.data_delay_samples={late_data}"),
+    ("early data users", "sim.data_snr_db=20 sim.data_delay_samples={early_data}"),
+    ("gain steps", "sim.gain_step={gain_db=[-3,3]}"),
+    ("clipping", "sim.snr_db=[10,45] sim.overdrive_db=5"),
+    ("compression", "sim.snr_db=[10,45] sim.overdrive_db=3 sim.soft_clipping=true"),
+    ("impulses", "sim.bursts=[{rate=0.2,samples=[4,40],level_db=[25,40]}]"),
+    ("own clocks", "sim.snr_db=[20,35] sim.clock_spread_ppm=20"),
+    ("a transmitter's tail", "sim.bursts=[{start_samples=0,samples={tail},level_db=40}]"),
+    ("aligned on equal cables", "sim.load=1 sim.snr_db=25 sim.channel=cable sim.delay_samples=0 sim.max_cfo=0.002"),
+];
+const FAULTY_CELL: &str = "sim.channel=vehicular-a sim.snr_db=[10,25] sim.fractional_delays=true";
+
 const ON_THE_AIR: (&str, &str) = (
     "Vehicular A, 6 dB, DC, band filter",
     "sim.channel=vehicular-a sim.snr_db=6 sim.fractional_delays=true sim.data_snr_db=6 sim.dc_db=40 sim.filter_width=0.9",
@@ -38,6 +58,29 @@ pub(super) fn hard_cases(args: &Args) -> anyhow::Result<()> {
     let mut report = Report::new(args, "cases", HARD_CASES.len() + GHOST_CASES.len());
     for (name, settings) in HARD_CASES.iter().chain(GHOST_CASES) {
         match args.config_with(None, settings) {
+            Ok(config) => report.simulate(name, &config),
+            Err(error) => tracing::warn!("the case \"{name}\" does not fit this cell: {error}"),
+        }
+    }
+    report.finish()
+}
+
+#[expect(dead_code, reason = "no study calls it yet")]
+pub(super) fn faults(args: &Args) -> anyhow::Result<()> {
+    let config = args.config.load()?;
+    let (air, prefix) = (config.air(), config.air().prefix_samples as f64);
+    let sizes = [
+        ("{max_delay}", air.max_delay_samples),
+        ("{two_prefixes}", 2.0 * prefix),
+        ("{three_ranges}", 3.0 * air.max_cfo),
+        ("{late_data}", (prefix * 1.33).floor()),
+        ("{early_data}", (prefix * -0.254).round()),
+        ("{tail}", (prefix * 0.88).floor()),
+    ];
+    let mut report = Report::new(args, "faults", FAULT_CASES.len());
+    for (name, settings) in FAULT_CASES {
+        let sized = |settings: String, (word, size): &(&str, f64)| settings.replace(word, &size.to_string());
+        match args.config_with(None, &sizes.iter().fold(format!("{FAULTY_CELL} {settings}"), sized)) {
             Ok(config) => report.simulate(name, &config),
             Err(error) => tracing::warn!("the case \"{name}\" does not fit this cell: {error}"),
         }

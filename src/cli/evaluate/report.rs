@@ -32,6 +32,11 @@ struct Row {
     snr_rmse_db: Option<f64>,
     p_collision_flagged: Option<f64>,
     p_false_flag: Option<f64>,
+    misleading_per_slot: Option<f64>,
+    false_successes_per_slot: Option<f64>,
+    p_out_of_range: Option<f64>,
+    p_disturbed: Option<f64>,
+    p_any_flag: Option<f64>,
 }
 
 pub(super) struct Report<'a> {
@@ -97,6 +102,11 @@ impl<'a> Report<'a> {
                 snr_rmse_db: figure(score.found.snr_rms_db()),
                 p_collision_flagged: figure(share(score.collisions_flagged, score.collisions)),
                 p_false_flag: of_measured(score.found.flagged),
+                misleading_per_slot: figure(share(score.misleading, score.slots)),
+                false_successes_per_slot: figure(share(score.false_successes, score.slots)),
+                p_out_of_range: of_measured(score.found.out_of_range),
+                p_disturbed: of_measured(score.found.disturbed),
+                p_any_flag: of_measured(score.found.any_flag),
             }
         }));
         Some(())
@@ -108,13 +118,14 @@ impl<'a> Report<'a> {
         let mut out = io::stdout().lock();
         writeln!(
             out,
-            "detector  wrong set  missed  ghosts/slot  timing errors  ±1 sample  SNR rms  flagged  false flags  case"
+            "detector  wrong set  missed  ghosts/slot  timing errors  ±1 sample  SNR rms  flagged  false flags  \
+             misleading/slot  any flag  case"
         )?;
         let percent = |share: Option<f64>| share.map_or("-".to_owned(), |share| format!("{:.2}%", share * 100.0));
         for row in &self.rows {
             writeln!(
                 out,
-                "{:8} {:>10} {:>7} {:12.4} {:>14} {:>10} {:>8} {:>8} {:>12}  {}",
+                "{:8} {:>10} {:>7} {:12.4} {:>14} {:>10} {:>8} {:>8} {:>12} {:16.4} {:>9}  {}",
                 row.detector,
                 percent(row.p_wrong_set),
                 percent(row.p_missed),
@@ -124,6 +135,8 @@ impl<'a> Report<'a> {
                 row.snr_rmse_db.map_or("-".to_owned(), |db| format!("{db:.2} dB")),
                 percent(row.p_collision_flagged),
                 percent(row.p_false_flag),
+                row.misleading_per_slot.unwrap_or_default(),
+                percent(row.p_any_flag),
                 row.case,
             )?;
         }

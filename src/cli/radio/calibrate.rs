@@ -51,7 +51,9 @@ impl Calibration {
 impl Sink for Calibration {
     fn publish(&mut self, event: Event<'_>) -> io::Result<()> {
         if let Event::Slot { responses, .. } = event {
-            let delays = responses.iter().filter(|response| !response.collision).map(|response| response.delay_samples);
+            // A large fixed delay puts the station out of range, which is what calibration is for.
+            let trusted = responses.iter().filter(|response| !response.collision && !response.disturbed);
+            let delays = trusted.map(|response| response.delay_samples);
             self.delays_samples.extend(delays.take(MAX_DELAYS - self.delays_samples.len()));
         }
         Ok(())

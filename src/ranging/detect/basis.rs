@@ -55,6 +55,21 @@ impl<const CAP: usize> Blocks<CAP> {
         }
     }
 
+    /// From the real basis back to the blocks.
+    #[inline(always)]
+    pub fn unrotate(self, rotated: &[ComplexLanes], out: &mut [ComplexLanes]) {
+        let (blocks, pairs) = (self.count(), self.count() / 2);
+        for pair in 0..pairs {
+            let (sum, difference) =
+                (rotated[2 * pair], ComplexLanes::new(-rotated[2 * pair + 1].im, rotated[2 * pair + 1].re));
+            out[pairs - 1 - pair] = (sum - difference).scale(FRAC_1_SQRT_2);
+            out[blocks - pairs + pair] = (sum + difference).scale(FRAC_1_SQRT_2);
+        }
+        if blocks % 2 == 1 {
+            out[pairs] = rotated[blocks - 1];
+        }
+    }
+
     /// The steering vector, of squared length M, for a phase step in radians a block.
     #[inline(always)]
     pub fn steering(self, phase_step: Lanes) -> Vector<CAP> {
@@ -95,6 +110,16 @@ impl<const CAP: usize> Blocks<CAP> {
         let mut sum = a[0] * b[0];
         for n in 1..self.count() {
             sum += a[n] * b[n];
+        }
+        sum
+    }
+
+    /// Σ weight·value.
+    #[inline(always)]
+    pub fn combine(self, weights: &Vector<CAP>, values: &[ComplexLanes]) -> ComplexLanes {
+        let mut sum = values[0].scale(weights[0]);
+        for n in 1..self.count() {
+            sum += values[n].scale(weights[n]);
         }
         sum
     }

@@ -11,6 +11,7 @@ use crate::ranging::waveform::Cell;
 pub(super) struct CodeLanes {
     pub present: Mask,
     pub collision: Mask,
+    pub out_of_range: Mask,
     pub delay_samples: Lanes,
     /// Radians a block, the code's own turn included.
     pub phase_step: Lanes,
@@ -48,6 +49,7 @@ pub(super) fn report<const CAP: usize>(
                     snr_db: snr_db.0[lane],
                     power_dbfs: power_dbfs.0[lane],
                     collision: code.collision.lane(lane),
+                    out_of_range: code.out_of_range.lane(lane),
                     ..Detection::default()
                 });
             }

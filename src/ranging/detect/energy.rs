@@ -13,6 +13,7 @@ use super::eigen::EIGENVALUE_FLOOR;
 use super::measure::{Meter, measure};
 use super::music::{Candidates, CfoSearch};
 use super::{Detection, DetectorSettings, Method};
+use crate::air::Disturbance;
 use crate::air::thresholds::power_ratio_threshold;
 use crate::lanes::{LANES, Lanes, Mask};
 use crate::ranging::waveform::{Cell, Slot};
@@ -55,7 +56,7 @@ impl<const CAP: usize> Energy<CAP> {
 }
 
 impl<const CAP: usize> Method for Energy<CAP> {
-    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>) {
+    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>) -> Option<Disturbance> {
         for (group, values) in slot.groups().enumerate() {
             self.observation.load(values);
             let subchannels = (self.subchannels - group * LANES).min(LANES);
@@ -71,5 +72,6 @@ impl<const CAP: usize> Method for Energy<CAP> {
             }
             measure(&mut self.meter, group, &self.observation, &candidates, noise_power, detections);
         }
+        None
     }
 }

@@ -52,6 +52,7 @@ kernel! {
             codes[code] = CodeLanes {
                 present: candidates.active[code],
                 collision: Mask::NONE,
+                out_of_range: Mask::NONE,
                 delay_samples: meter.timing.estimate(meter.kind, &meter.profile),
                 phase_step: candidates.phase_steps[code],
                 snr,

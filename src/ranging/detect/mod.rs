@@ -23,12 +23,13 @@ mod tests;
 pub mod textbook;
 mod timing;
 
-use crate::air::{Detection, DetectorKind, DetectorSettings, MAX_ANTENNAS};
+use crate::air::{Detection, DetectorKind, DetectorSettings, Disturbance, MAX_ANTENNAS, NoticeLimiter};
 use crate::ranging::waveform::{Cell, Demodulator, MAX_BLOCKS, Slot};
 
 /// A way of finding the stations in a slot.
 trait Method: Send {
-    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>);
+    /// Returns what spoiled the slot, if the method can tell.
+    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>) -> Option<Disturbance>;
 }
 
 /// Finds and measures the stations in each slot of one stream.
@@ -36,9 +37,12 @@ trait Method: Send {
 pub struct Detector {
     cell: Cell,
     antennas: usize,
-    overlap_samples: usize,
+    kind: DetectorKind,
     method: Box<dyn Method>,
     detections: Vec<Detection>,
+    limiter: NoticeLimiter,
+    /// What spoiled the last slot, if a notice of it is due.
+    pub(super) notice: Option<Disturbance>,
 }
 
 impl Detector {
@@ -52,15 +56,20 @@ impl Detector {
         Self {
             cell: cell.clone(),
             antennas,
-            overlap_samples: if settings.kind == DetectorKind::Robust { cell.spare_prefix_samples() } else { 0 },
+            kind: settings.kind,
             method: build(cell, settings, antennas),
             detections: Vec::with_capacity(cell.stations_per_slot()),
+            limiter: NoticeLimiter::new(cell.air()),
+            notice: None,
         }
     }
 
     /// A demodulator with the FFT window that this detector expects.
     pub fn demodulator(&self) -> Demodulator {
-        Demodulator::new(&self.cell, self.overlap_samples)
+        match self.kind {
+            DetectorKind::Robust => Demodulator::fading(&self.cell).keeping_samples(),
+            DetectorKind::Music | DetectorKind::Energy => Demodulator::new(&self.cell, 0),
+        }
     }
 
     /// The stations in `slot`, by subchannel and then code.
@@ -70,7 +79,7 @@ impl Detector {
     pub fn detect(&mut self, slot: &Slot) -> &[Detection] {
         assert_eq!(slot.antennas(), self.antennas, "the slot and the detector must have the same antennas");
         self.detections.clear();
-        self.method.detect(slot, &mut self.detections);
+        self.notice = self.limiter.pass(self.method.detect(slot, &mut self.detections));
         &self.detections
     }
 }

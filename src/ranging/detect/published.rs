@@ -6,6 +6,7 @@ use super::eigen::Eigen;
 use super::measure::{Meter, measure};
 use super::music::CfoSearch;
 use super::{Detection, DetectorSettings, Method, mdl};
+use crate::air::Disturbance;
 use crate::lanes::kernel;
 use crate::ranging::waveform::{Cell, Slot};
 
@@ -26,8 +27,9 @@ impl<const CAP: usize> Published<CAP> {
 }
 
 impl<const CAP: usize> Method for Published<CAP> {
-    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>) {
+    fn detect(&mut self, slot: &Slot, detections: &mut Vec<Detection>) -> Option<Disturbance> {
         detect(self, slot, detections);
+        None
     }
 }
 

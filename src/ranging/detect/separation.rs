@@ -20,6 +20,12 @@ pub(super) struct Separation<const CAP: usize> {
 }
 
 impl<const CAP: usize> Separation<CAP> {
+    /// For no candidates.
+    #[inline(always)]
+    pub fn empty(blocks: Blocks<CAP>) -> Self {
+        Self { blocks, steering: zero_matrix(), filters: zero_matrix(), noise_gains: [Lanes::ONE; CAP] }
+    }
+
     #[inline(always)]
     pub fn of(blocks: Blocks<CAP>, candidates: &Candidates<CAP>) -> Self {
         let (size, codes) = (blocks.count(), blocks.codes());
@@ -81,11 +87,7 @@ impl<const CAP: usize> Separation<CAP> {
             filter[n] *= gain;
         }
         for (snapshot, out) in snapshots.chunks_exact(self.blocks.count()).zip(separated) {
-            let mut sum = snapshot[0].scale(filter[0]);
-            for n in 1..self.blocks.count() {
-                sum += snapshot[n].scale(filter[n]);
-            }
-            *out = sum;
+            *out = self.blocks.combine(&filter, snapshot);
         }
     }
 }

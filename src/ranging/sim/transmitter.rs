@@ -112,6 +112,10 @@ impl Transmit for Transmitter {
         f64::from(self.cell.pilots(station.subchannel).map(response).sum::<f32>()) / self.cell.subcarriers() as f64
     }
 
+    fn set_clock_offset(&mut self, ppm: f64) {
+        self.clock_offset = ppm * 1e-6;
+    }
+
     /// On the slot's own blocks inside it, and on blocks with the data prefix before it.
     fn add_data_users(
         &mut self,

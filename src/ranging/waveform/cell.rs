@@ -111,6 +111,12 @@ impl Cell {
         self.spec.prefix_samples - self.spec.max_delay_samples - self.spec.channel_taps
     }
 
+    /// Whether a measured delay is the cell's, with room for its error at either end.
+    pub(crate) fn is_in_range(&self, delay_samples: f32) -> bool {
+        let early_samples = self.spec.channel_taps.max(self.spec.data_prefix_samples / 2) as f32;
+        (-early_samples..=(self.spec.max_delay_samples + self.spec.channel_taps) as f32).contains(&delay_samples)
+    }
+
     /// A subchannel's subcarriers as (number, known phase): every subband's first, then every subband's
     /// second, and so on. All of the crate lists a subchannel's subcarriers in this order.
     pub(crate) fn pilots(&self, subchannel: usize) -> impl Iterator<Item = (i64, Complex32)> {

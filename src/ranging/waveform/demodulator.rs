@@ -12,6 +12,10 @@ use crate::lanes::{ComplexLanes, LANES, Lanes, kernel};
 
 /// Powers outside this range would underflow or overflow the detectors' single precision.
 const USABLE_POWER: std::ops::RangeInclusive<f32> = 1e-26..=1e26;
+/// The samples of one slot in this many are kept even if it is idle. A mirrored input looks idle.
+const ROUTINE_CHECK_SLOTS: u32 = 32;
+/// In an idle slot, every subchannel is within this ratio of the noise in the prefixes: about three standard errors.
+const IDLE_RATIO: f32 = 1.4;
 
 /// Where one subcarrier of eight subchannels is found, and the factor that takes off the FFT's gain and
 /// the phase sequence.
@@ -30,7 +34,14 @@ pub struct Demodulator {
     prefix_shares: Vec<f32>,
     fft: Arc<dyn Fft<f32>>,
     picks: Vec<Pick>,
+    spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
+    /// The end of a block as it was before the fade.
+    unfaded: Vec<Complex32>,
+    /// By group, the energy of one antenna's subchannels.
+    energies: Vec<Lanes>,
+    /// None if samples are never kept.
+    slots_to_routine_check: Option<u32>,
 }
 
 impl Demodulator {
@@ -52,13 +63,33 @@ impl Demodulator {
                 }
             }
         }
-        let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
+        let scratch = vec![Complex32::ZERO; fft.get_immutable_scratch_len()];
         let share = |n: usize| (FRAC_PI_2 * (n as f32 + 0.5) / overlap_samples as f32).sin().powi(2);
         let prefix_shares = (0..overlap_samples).flat_map(|n| [share(n); 2]).collect();
-        Self { cell: cell.clone(), prefix_shares, fft, picks, scratch }
+        Self {
+            cell: cell.clone(),
+            prefix_shares,
+            fft,
+            picks,
+            spectrum: vec![Complex32::ZERO; fft_size],
+            scratch,
+            unfaded: vec![Complex32::ZERO; overlap_samples],
+            energies: vec![Lanes::ZERO; groups],
+            slots_to_routine_check: None,
+        }
     }
 
-    /// Fills `slot` from `samples`, which holds one whole slot for each antenna in turn and is overwritten.
+    /// Fades over all of the prefix that the cell can spare.
+    pub(crate) fn fading(cell: &Cell) -> Self {
+        Self::new(cell, cell.spare_prefix_samples())
+    }
+
+    /// Also leaves the samples in each slot that is not plainly idle.
+    pub(crate) fn keeping_samples(self) -> Self {
+        Self { slots_to_routine_check: Some(0), ..self }
+    }
+
+    /// Fills `slot` from `samples`, which holds one whole slot for each antenna in turn and may be overwritten.
     /// Costs M FFTs an antenna.
     ///
     /// # Errors
@@ -67,21 +98,24 @@ impl Demodulator {
     /// # Panics
     /// If `samples` is not one slot long for each of `slot`'s antennas.
     pub fn demodulate(&mut self, samples: &mut [Complex32], slot: &mut Slot) -> Result<(), UnusableSlot> {
-        let cell = &self.cell;
-        assert_eq!(samples.len(), cell.slot_samples() * slot.antennas(), "samples must hold one slot an antenna");
-        let (mut ranging_energy, mut prefix_energy) = (0.0, 0.0);
-        for (antenna, samples) in samples.chunks_exact_mut(cell.slot_samples()).enumerate() {
-            for (block, samples) in samples.chunks_exact_mut(cell.block_samples()).enumerate() {
-                let (prefix, window) = samples.split_at_mut(cell.spec().prefix_samples);
-                prefix_energy += energy(prefix);
-                fade_into_prefix(bytemuck::cast_slice(prefix), &self.prefix_shares, bytemuck::cast_slice_mut(window));
-                self.fft.process_with_scratch(window, &mut self.scratch);
-                for (picks, values) in self.picks.chunks_exact(cell.subcarriers()).zip(slot.antenna_mut(antenna)) {
-                    ranging_energy += pick_subcarriers(window, picks, &mut values[block..], cell.blocks());
+        let (slot_samples, blocks) = (self.cell.slot_samples(), self.cell.blocks());
+        assert_eq!(samples.len(), slot_samples * slot.antennas(), "samples must hold one slot an antenna");
+        let (mut ranging_energy, mut prefix_energy, mut is_idle) = (0.0, 0.0, true);
+        for (antenna, samples) in samples.chunks_exact_mut(slot_samples).enumerate() {
+            self.energies.fill(Lanes::ZERO);
+            for (block, samples) in samples.chunks_exact_mut(self.cell.block_samples()).enumerate() {
+                prefix_energy += energy(&samples[..self.cell.spec().prefix_samples]);
+                slot.prefix_mismatches[antenna * blocks + block] = self.transform(samples);
+                let groups = self.picks.chunks_exact(self.cell.subcarriers()).zip(slot.antenna_mut(antenna));
+                for ((picks, values), energy) in groups.zip(&mut self.energies) {
+                    pick_subcarriers(&self.spectrum, picks, &mut values[block..], blocks, energy);
                 }
             }
+            ranging_energy += self.energies.iter().map(|energy| energy.sum()).sum::<f32>();
+            is_idle &= self.is_idle(&slot.prefix_mismatches[antenna * blocks..][..blocks]);
         }
-        let power = ranging_energy / (self.picks.len() * LANES * cell.blocks()) as f32;
+        self.keep_samples(samples, is_idle, slot);
+        let power = ranging_energy / (self.picks.len() * LANES * blocks) as f32;
         if prefix_energy.is_finite() && USABLE_POWER.contains(&power) {
             Ok(())
         } else if prefix_energy.is_finite() && power < *USABLE_POWER.start() {
@@ -90,11 +124,39 @@ impl Demodulator {
             Err(UnusableSlot::NotFinite)
         }
     }
+
+    /// Fills `spectrum` from one block, which is left as it was. Returns the mismatch of its spare prefix.
+    fn transform(&mut self, block: &mut [Complex32]) -> f32 {
+        let (prefix, window) = block.split_at_mut(self.cell.spec().prefix_samples);
+        let (spare, end) = (&prefix[prefix.len() - self.unfaded.len()..], window.len() - self.unfaded.len());
+        self.unfaded.copy_from_slice(&window[end..]);
+        let mismatch =
+            fade(bytemuck::cast_slice(spare), &self.prefix_shares, bytemuck::cast_slice_mut(&mut window[end..]));
+        self.fft.process_immutable_with_scratch(window, &mut self.spectrum, &mut self.scratch);
+        window[end..].copy_from_slice(&self.unfaded);
+        mismatch / spare.len().max(1) as f32
+    }
+
+    /// Whether each of one antenna's subchannels holds just the noise that its prefixes show.
+    fn is_idle(&self, mismatches: &[f32]) -> bool {
+        let noise = mismatches.iter().sum::<f32>() / 2.0 * self.cell.subcarriers() as f32;
+        !self.energies.iter().any(|energy| (energy.gt(noise * IDLE_RATIO) | energy.lt(noise / IDLE_RATIO)).any())
+    }
+
+    fn keep_samples(&mut self, samples: &[Complex32], is_idle: bool, slot: &mut Slot) {
+        (slot.has_samples, slot.is_routine_check) = (false, self.slots_to_routine_check == Some(0));
+        if let Some(slots) = &mut self.slots_to_routine_check {
+            *slots = slots.checked_sub(1).unwrap_or(ROUTINE_CHECK_SLOTS - 1);
+            if slot.is_routine_check || !is_idle {
+                slot.keep_samples(samples);
+            }
+        }
+    }
 }
 
 kernel! {
-    /// Writes every `stride`th of `values`, and returns their energy.
-    fn pick_subcarriers(spectrum: &[Complex32], picks: &[Pick], values: &mut [ComplexLanes], stride: usize) -> f32 {
+    /// Writes every `stride`th of `values`, and adds their energy to `total`.
+    fn pick_subcarriers(spectrum: &[Complex32], picks: &[Pick], values: &mut [ComplexLanes], stride: usize, total: &mut Lanes) {
         let mut energy = Lanes::ZERO;
         for (n, pick) in picks.iter().enumerate() {
             let mut value = ComplexLanes::ZERO;
@@ -106,16 +168,32 @@ kernel! {
             energy += value.power();
             values[n * stride] = value;
         }
-        energy.sum()
+        *total += energy;
     }
 }
 
 kernel! {
-    fn fade_into_prefix(prefix: &[f32], shares: &[f32], window: &mut [f32]) {
-        let (prefix_start, window_start) = (prefix.len() - shares.len(), window.len() - shares.len());
-        for ((value, twin), share) in window[window_start..].iter_mut().zip(&prefix[prefix_start..]).zip(shares) {
+    /// Moves `values` towards their `twins`, and returns the energy by which they differed.
+    fn fade(twins: &[f32], shares: &[f32], values: &mut [f32]) -> f32 {
+        let ((whole, rest), mut energy) = (values.as_chunks_mut::<LANES>(), Lanes::ZERO);
+        let ((whole_twins, rest_twins), (whole_shares, rest_shares)) = (twins.as_chunks(), shares.as_chunks());
+        for ((value, &twin), &share) in whole.iter_mut().zip(whole_twins).zip(whole_shares) {
+            let difference = Lanes(twin) - Lanes(*value);
+            energy += difference.squared();
+            *value = (Lanes(*value) + difference * Lanes(share)).0;
+        }
+        let mut energy = energy.sum();
+        for ((value, twin), share) in rest.iter_mut().zip(rest_twins).zip(rest_shares) {
+            energy += (twin - *value).powi(2);
             *value += (twin - *value) * share;
         }
+        energy
+    }
+}
+
+impl std::fmt::Debug for Demodulator {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Demodulator").field("cell", &self.cell).finish_non_exhaustive()
     }
 }
 

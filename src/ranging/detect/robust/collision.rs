@@ -7,16 +7,14 @@
 
 use std::f32::consts::TAU;
 
-use super::evidence::Evidence;
+use super::evidence::{Evidence, Strength};
 use super::limits::Limits;
+use super::tuning::{
+    CROSSTALK_LEFT, DISTORTION, GAP_SIDELOBES, LOST_SUBCARRIER_MARGIN, UNCOVERED_SCATTER, WEAK_COLLISION,
+};
 use crate::air::DetectorSettings;
 use crate::lanes::{Lanes, Mask};
 use crate::ranging::waveform::Cell;
-
-/// The share of its power that a good transmitter and receiver scatter into each dimension: −27 dB.
-const DISTORTION: f32 = 0.002;
-/// The same for the far sidelobes of a channel that fills its L taps, which reach into the gap.
-const GAP_SIDELOBES: f32 = 0.008;
 
 /// What a lone station may leave, as shares of its power.
 #[derive(Clone, Debug)]
@@ -62,7 +60,7 @@ impl Tolerances {
         let nearest = offsets.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1) as f32;
         let radians_per_period = TAU * (offsets[offsets.len() - 1] - offsets[0]) as f32 / spec.spacing() as f32;
         Self {
-            spill: 0.3 / (nearest * radians_per_cfo).powi(2),
+            spill: CROSSTALK_LEFT / (nearest * radians_per_cfo).powi(2),
             off_grid: radians_per_period.powi(2) / (4 * spec.subbands) as f32,
             doppler: (settings.max_doppler as f32 * radians_per_cfo).powi(2) / 2.0,
             max_delay_samples: spec.max_delay_samples as f32,
@@ -90,10 +88,9 @@ impl Tolerances {
 
     #[inline(always)]
     pub fn suspicion(&self, limits: &Limits, evidence: &Evidence, around: &Surroundings) -> Suspicion {
-        let Evidence { arrival, signal, lost_share, .. } = *evidence;
-        let scattered = signal * (self.uncovered_samples(arrival.delay_samples) * (8.0 / self.fft_size) + DISTORTION);
-        // What a few lost subcarriers leave varies as one term does, not as a mean of many.
-        let unavoidable = scattered + signal * lost_share * 6.0;
+        let Evidence { arrival, strength: Strength { signal, lost_share, .. }, uncovered_samples, .. } = *evidence;
+        let scattered = signal * (uncovered_samples * (UNCOVERED_SCATTER / self.fft_size) + DISTORTION);
+        let unavoidable = scattered + signal * lost_share * LOST_SUBCARRIER_MARGIN;
         let between_pairs = signal * (around.offset_radians.squared() * self.spill + self.off_grid);
         let excess = |power: Lanes, noise: Lanes, limit: f32, explained: Lanes| {
             ((power - noise - explained) / (noise * (limit - 1.0))).max(0.0).squared()
@@ -104,8 +101,7 @@ impl Tolerances {
             excess(arrival.gap, around.noise + around.leak, limits.gap_power, unavoidable + signal * GAP_SIDELOBES);
         let [power, leak, own] = around.along_derivative;
         let of_cfos = excess(power, around.noise, limits.cfo_spread, leak + own * self.doppler + scattered);
-        // A weak source cannot be two stations that leave much, so more is asked before it is flagged.
-        let weight = signal / (signal * 0.7 + 4.0);
+        let weight = signal / (signal * WEAK_COLLISION.0 + WEAK_COLLISION.1);
         Suspicion { of_delays: (of_pairs + of_gap) * weight, of_cfos: of_cfos * weight }
     }
 }

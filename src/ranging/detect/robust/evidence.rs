@@ -1,16 +1,30 @@
-//! Whether a source looks like a station: spread over the subbands, on every position in them, coherent
-//! across each pair, and clear of whatever else this slot holds. Spurs, images and bursts fail one of these.
+//! Separates, times and measures each source of a group, and judges its shape.
 
-use super::first_path::Arrival;
-use super::limits::Limits;
-use crate::lanes::{ComplexLanes, Lanes, Mask};
+use super::first_path::{Arrival, FirstPath};
+use super::noise::Noise;
+use super::shape::{Leftover, is_spread, stands_out};
+use super::sources::Sources;
+use super::{Plan, burst};
+use crate::air::TimingKind;
+use crate::lanes::{ComplexLanes, Lanes, Mask, kernel};
+use crate::ranging::detect::basis::Matrix;
+use crate::ranging::detect::measure::LEAST_SNR;
+use crate::ranging::waveform::Cell;
 
-/// What is known of one source. Powers are in units of the noise that its filter passes.
+/// What is known of one source.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Evidence {
     pub looks_like_a_station: Mask,
     pub arrival: Arrival,
-    /// The mean power of the source alone.
+    pub strength: Strength,
+    /// The samples of its FFT windows that hold another block.
+    pub uncovered_samples: Lanes,
+}
+
+/// A source's power.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Strength {
+    /// In units of the noise that its filter passes.
     pub signal: Lanes,
     /// The share of it that was lost with the subcarriers weighted down.
     pub lost_share: Lanes,
@@ -20,69 +34,100 @@ pub(super) struct Evidence {
     pub power: Lanes,
 }
 
-/// Whether `separated`, by antenna, position and subband, is spread as a station's subcarriers are.
-/// `subband_powers` is scratch.
-#[inline(always)]
-pub(super) fn is_spread(
-    limits: &Limits,
-    separated: &[ComplexLanes],
-    positions: usize,
-    antennas: f32,
-    subband_powers: &mut [Lanes],
-) -> Mask {
-    let subbands = subband_powers.len();
-    subband_powers.fill(Lanes::ZERO);
-    let (mut total, mut weakest_position) = (Lanes::ZERO, Lanes::splat(f32::MAX));
-    for position in 0..positions {
-        let mut sum = Lanes::ZERO;
-        for antenna in separated.chunks_exact(positions * subbands) {
-            for (power, value) in subband_powers.iter_mut().zip(&antenna[position * subbands..]) {
-                *power += value.power();
-                sum += value.power();
+/// The plan and scratch for one group.
+#[derive(Debug)]
+pub(super) struct Examiner {
+    first_path: FirstPath,
+    subband_powers: Vec<Lanes>,
+}
+
+impl Examiner {
+    pub fn new(cell: &Cell, timing: TimingKind, antennas: usize, group: usize) -> Self {
+        let first_path = FirstPath::new(cell, timing, antennas, group);
+        Self { first_path, subband_powers: vec![Lanes::ZERO; cell.subbands()] }
+    }
+}
+
+kernel! {
+    /// The evidence on each code. `leak` is the most that other subchannels spill into these.
+    pub(super) fn gather<const CAP: usize>(
+        plan: &Plan<CAP>,
+        examiner: &mut Examiner,
+        noise: &Noise<CAP>,
+        sources: &Sources<CAP>,
+        leak: &Matrix<CAP>,
+        values: &[ComplexLanes],
+    ) -> [Evidence; CAP] {
+        let Examiner { first_path, subband_powers } = examiner;
+        let (limits, antennas, positions) = (plan.limits(noise), noise.live_antennas as f32, plan.positions);
+        let left = leftover(plan, noise, sources);
+        let (is_unsteady, is_burst) = burst::find(plan, noise, &sources.covariance, values);
+        let mut evidence = [Evidence::default(); CAP];
+        for code in 0..plan.blocks.codes() {
+            let active = sources.fit.candidates.active[code];
+            if !active.any() {
+                continue;
             }
+            let strength = separate(noise, sources, code, &mut first_path.profile.separated);
+            let is_spread = is_spread(limits, &first_path.profile.separated, positions, antennas, subband_powers);
+            plan.crosstalk.remove(sources.cfo(plan, code).clamp(-0.5, 0.5), &mut first_path.profile);
+            let arrival = first_path.locate(antennas, limits.path, sources.through_filter(code, leak));
+            let is_doubtful = is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples);
+            let stands_out = stands_out(limits, &arrival, positions, &left, is_doubtful);
+            evidence[code] = Evidence {
+                looks_like_a_station: active & !is_burst & is_spread & stands_out,
+                arrival,
+                strength,
+                uncovered_samples: active.keep(plan.tolerances.uncovered_samples(arrival.delay_samples)),
+            };
         }
-        weakest_position = weakest_position.min(sum);
-        total += sum;
+        evidence
     }
-    // No subband may count for more than would make a station of it, spread evenly, twice over.
-    let per_subband = positions as f32 * antennas;
-    let (cap, mut capped, mut strongest) = (2.0 * limits.idle * per_subband, Lanes::ZERO, Lanes::ZERO);
-    for &power in subband_powers.iter() {
-        capped += power.min(cap);
-        strongest = strongest.max(power);
-    }
-    capped.gt(limits.screen * limits.snapshots)
-        & strongest.lt(total * limits.subband_share)
-        & weakest_position.gt(total * (limits.position_share / positions as f32))
 }
 
-/// Whether a source stands out from the floor and from this slot's own noise: the mean residual that the fit
-/// leaves, pooled with what is incoherent between its pairs. Where the fit may have soaked up a burst, or
-/// the source lies beyond the prefix, only the pairs can vouch for it.
 #[inline(always)]
-pub(super) fn stands_out(
-    limits: &Limits,
-    arrival: &Arrival,
-    positions: usize,
-    left: &Leftover,
-    is_doubtful: Mask,
-) -> Mask {
-    let pair_share = (positions - 1) as f32 / positions as f32;
-    let pooled = (left.residual * left.dimensions + arrival.incoherent * pair_share) / (left.dimensions + pair_share);
-    let has_soaked = left.dimensions.lt(1.5) & arrival.incoherent.gt(left.residual.max(1.0) * limits.soaked);
-    let vouched = (is_doubtful | has_soaked).keep(arrival.incoherent * limits.over_incoherent);
-    arrival.coherent.gt((pooled * left.limit).max(limits.over_floor).max(vouched) * left.caution)
+fn leftover<const CAP: usize>(plan: &Plan<CAP>, noise: &Noise<CAP>, sources: &Sources<CAP>) -> Leftover {
+    let (limits, mut limit) = (plan.limits(noise), Lanes::ZERO);
+    for dimensions in 1..plan.blocks.count() {
+        limit = sources.dimensions.gt(dimensions as f32 - 0.5).select(limits.over_local[dimensions], limit);
+    }
+    let caution = noise.caution(limits.snapshots);
+    Leftover { dimensions: sources.dimensions, residual: sources.residual, limit, caution }
 }
 
-/// What the fit leaves in each subchannel.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Leftover {
-    /// M − K.
-    pub dimensions: Lanes,
-    /// The mean power in each.
-    pub residual: Lanes,
-    /// The entry of [`Limits::over_local`] for that many.
-    pub limit: Lanes,
-    /// What the limits are multiplied by, for noise that has not been steady.
-    pub caution: f32,
+/// Fills `separated` with one source, in units of the noise, and returns its power.
+#[inline(always)]
+fn separate<const CAP: usize>(
+    noise: &Noise<CAP>,
+    sources: &Sources<CAP>,
+    code: usize,
+    separated: &mut [ComplexLanes],
+) -> Strength {
+    let (separation, mut strength) = (&sources.fit.separation, Strength::default());
+    let (noise_gain, share) = (separation.noise_gains[code], (noise.live_antennas as f32).recip());
+    let subcarriers = separated.len() / noise.antennas.len();
+    for (antenna, separated) in noise.antennas.iter().zip(separated.chunks_exact_mut(subcarriers)) {
+        if !antenna.is_live {
+            separated.fill(ComplexLanes::ZERO);
+            continue;
+        }
+        separation.separate(code, noise_gain.sqrt().recip(), &antenna.snapshots, separated);
+        let mut snr = separation.output_power(code, &antenna.covariance) - noise_gain;
+        if antenna.has_interference {
+            // A strong station is better off with a little interference than with a hole in its spectrum.
+            let (signal, mut kept, mut lost) = ((snr / noise_gain).max(0.0), Lanes::ZERO, Lanes::ZERO);
+            for (value, &weight) in separated.iter_mut().zip(&antenna.weights) {
+                let gain = (signal + 1.0) / (signal * weight + 1.0);
+                *value = value.scale(gain * weight.sqrt());
+                lost += Lanes::ONE - gain * weight;
+                kept += weight;
+            }
+            snr *= Lanes::splat(subcarriers as f32) / kept;
+            strength.lost_share += lost * (share / subcarriers as f32);
+        }
+        strength.snr += snr * share;
+        strength.power += snr * antenna.floor * share;
+    }
+    strength.snr = strength.snr.max(LEAST_SNR);
+    Strength { signal: strength.snr / noise_gain, ..strength }
 }

@@ -7,20 +7,13 @@
 use std::f32::consts::PI;
 
 use super::limits::Limits;
+use super::tuning::{
+    CONVERGED, DEEP_NULL, FLANK_RATIO, FULL_PRIOR_RATIO, LONGEST_MOVE, MAX_FIT_ROUNDS, OVERSHOOT, STRAY_DEVIATIONS,
+};
 use crate::lanes::{Lanes, Mask, kernel};
 use crate::ranging::detect::basis::{Blocks, Matrix, Vector, zero_matrix};
 use crate::ranging::detect::music::Candidates;
 use crate::ranging::detect::separation::{Separation, invert};
-
-const MAX_ROUNDS: usize = 12;
-/// A step under this share of the estimate's variance, squared, has converged.
-const CONVERGED: f32 = 0.1;
-/// The share of a steering vector that may lie in the noise subspace at a trustworthy MUSIC peak.
-const DEEP_NULL: f32 = 0.02;
-/// How far past its code's range a source may lie and still be that code's, as a share of the half range.
-const OVERSHOOT: f32 = 0.25;
-/// Two stations on one code leave a source in the next range, pressed against the edge, and this much weaker.
-const FLANK_RATIO: f32 = 2.5;
 
 /// The sources in a group of subchannels.
 #[derive(Clone, Debug)]
@@ -55,41 +48,39 @@ pub(super) fn half_range<const CAP: usize>(blocks: Blocks<CAP>) -> f32 {
 }
 
 impl<const CAP: usize> Fit<CAP> {
-    /// No sources.
-    pub fn new(blocks: Blocks<CAP>) -> Self {
-        let candidates = Candidates { active: [Mask::NONE; CAP], phase_steps: [Lanes::ZERO; CAP] };
-        let separation = Separation::of(blocks, &candidates);
-        Self { candidates, separation, spreads: zero_matrix(), is_stray: [Mask::NONE; CAP] }
-    }
-
-    /// Fits the `busy` subchannels, starting from what MUSIC found.
+    /// Fits the `busy` subchannels, starting from what MUSIC found. Those in `full` start from the codes' centres,
+    /// keep every source, and stay as near there as the covariance allows.
     #[inline(always)]
-    pub fn run(
-        &mut self,
+    pub fn of(
         blocks: Blocks<CAP>,
         limits: &Limits,
         covariance: &Matrix<CAP>,
         (music, depths): &(Candidates<CAP>, Vector<CAP>),
         busy: Mask,
-    ) {
+        full: Mask,
+    ) -> Self {
+        let mut candidates = Candidates { active: [Mask::NONE; CAP], phase_steps: [Lanes::ZERO; CAP] };
         for code in 0..blocks.codes() {
             // A minimum on the edge is only the flank of the next code's, and a shallow one is what
             // MUSIC makes of coherent stations.
             let is_inside = (music.phase_steps[code] - centre(blocks, code)).abs().lt(0.999 * half_range(blocks));
-            let start = (music.active[code] & is_inside & depths[code].lt(DEEP_NULL * blocks.count() as f32))
+            let start = (music.active[code] & !full & is_inside & depths[code].lt(DEEP_NULL * blocks.count() as f32))
                 .select(music.phase_steps[code], centre(blocks, code));
-            (self.candidates.active[code], self.candidates.phase_steps[code]) = (busy, start);
+            (candidates.active[code], candidates.phase_steps[code]) = (busy, start);
         }
-        converge(self, blocks, limits, covariance);
+        let separation = Separation::empty(blocks);
+        let mut fit = Self { candidates, separation, spreads: zero_matrix(), is_stray: [Mask::NONE; CAP] };
+        converge(&mut fit, blocks, limits, covariance, full);
+        fit
     }
 
     #[inline(always)]
-    fn linearise(&mut self, blocks: Blocks<CAP>, snapshots: f32, covariance: &Matrix<CAP>) -> Step<CAP> {
+    fn linearise(&mut self, blocks: Blocks<CAP>, snapshots: f32, covariance: &Matrix<CAP>, full: Mask) -> Step<CAP> {
         let (size, codes) = (blocks.count(), blocks.codes());
         self.separation = Separation::of(blocks, &self.candidates);
         let Separation { steering, filters, noise_gains, .. } = &self.separation;
         // The prior is the Gaussian with the variance of a CFO that is uniform over the code's range.
-        let prior = 3.0 / (2.0 * snapshots * half_range(blocks).powi(2));
+        let prior = full.select(FULL_PRIOR_RATIO, 1.0) * (3.0 / (2.0 * snapshots * half_range(blocks).powi(2)));
         let (mut passed, mut outputs, mut curvature) =
             (zero_matrix::<CAP>(), zero_matrix::<CAP>(), zero_matrix::<CAP>());
         let (mut slopes, mut overlaps) = ([Lanes::ZERO; CAP], zero_matrix::<CAP>());
@@ -103,8 +94,8 @@ impl<const CAP: usize> Fit<CAP> {
                 }
             }
             let correlated = blocks.apply(covariance, &filters[code]);
-            let pull = (self.candidates.phase_steps[code] - centre(blocks, code)) * prior;
-            slopes[code] = blocks.dot(&self.spreads[code], &correlated) - pull;
+            let prior_slope = (self.candidates.phase_steps[code] - centre(blocks, code)) * prior;
+            slopes[code] = blocks.dot(&self.spreads[code], &correlated) - prior_slope;
             for other in 0..=code {
                 let (output, overlap) =
                     (blocks.dot(&filters[other], &correlated), blocks.dot(&self.spreads[other], &self.spreads[code]));
@@ -128,19 +119,19 @@ impl<const CAP: usize> Fit<CAP> {
             // The two nearest sources may move to take over: a least-squares problem of two unknowns.
             let nearest = code.saturating_sub(1).min(codes.saturating_sub(3));
             let others = [nearest + usize::from(nearest == code), nearest + 1 + usize::from(nearest + 1 >= code)];
-            let (mut pulls, mut stiffness) = ([Lanes::ZERO; 2], [[Lanes::ZERO; 2]; 2]);
+            let (mut gradient, mut hessian) = ([Lanes::ZERO; 2], [[Lanes::ZERO; 2]; 2]);
             let per_noise = noise_gains[code].recip();
             for a in 0..2.min(codes - 1) {
-                pulls[a] = passed[others[a]][code] * outputs[others[a]][code] * per_noise;
+                gradient[a] = passed[others[a]][code] * outputs[others[a]][code] * per_noise;
                 for b in 0..=a {
                     let reach = passed[others[a]][code] * passed[others[b]][code] * per_noise;
-                    stiffness[a][b] = (overlaps[others[a]][others[b]] + reach) * outputs[others[a]][others[b]];
+                    hessian[a][b] = (overlaps[others[a]][others[b]] + reach) * outputs[others[a]][others[b]];
                 }
             }
-            let first = (stiffness[0][0] * 1.00001 + prior).recip();
-            let second = (stiffness[1][1] * 1.00001 + prior - stiffness[1][0].squared() * first).max(prior);
+            let first = (hessian[0][0] * 1.00001 + prior).recip();
+            let second = (hessian[1][1] * 1.00001 + prior - hessian[1][0].squared() * first).max(prior);
             let absorbed =
-                pulls[0].squared() * first + (pulls[1] - stiffness[1][0] * pulls[0] * first).squared() / second;
+                gradient[0].squared() * first + (gradient[1] - hessian[1][0] * gradient[0] * first).squared() / second;
             step.powers[code] = outputs[code][code];
             step.variances[code] = curvature[code][code] * (0.5 / snapshots);
             step.significances[code] = outputs[code][code] * per_noise - absorbed;
@@ -151,26 +142,38 @@ impl<const CAP: usize> Fit<CAP> {
     /// Drops the weakest of each run of insignificant sources, and any that has strayed into a range that
     /// has a source of its own. Returns where it dropped one.
     #[inline(always)]
-    fn drop_sources(&mut self, blocks: Blocks<CAP>, screen: f32, step: &Step<CAP>) -> Mask {
+    fn drop_sources(&mut self, blocks: Blocks<CAP>, screen: f32, step: &Step<CAP>, full: Mask) -> Mask {
         let (before, mut dropped) = (self.candidates.active, Mask::NONE);
         for code in 0..blocks.codes() {
             let offset = self.candidates.phase_steps[code] - centre(blocks, code);
-            let margin = (step.variances[code].sqrt() * 3.0).min(0.99 * OVERSHOOT * half_range(blocks));
+            let margin = (step.variances[code].sqrt() * STRAY_DEVIATIONS).min(0.99 * OVERSHOOT * half_range(blocks));
             self.is_stray[code] = offset.abs().gt(margin + half_range(blocks));
             // Where the source would lie if the prior let go of it.
             let signal_share = Lanes::ONE - step.significances[code].max(screen).recip();
-            let freed = offset.abs() * (step.variances[code] * (3.0 / half_range(blocks).powi(2)) / signal_share + 1.0);
+            let without_prior =
+                offset.abs() * (step.variances[code] * (3.0 / half_range(blocks).powi(2)) / signal_share + 1.0);
             let (mut is_weak, mut intrudes) = (step.significances[code].lt(screen), Mask::NONE);
             for other in 0..blocks.codes() {
+                if other.abs_diff(code) + 2 == blocks.count() && other != code {
+                    // The first and last codes can both reach a source on the unused one. The weaker gives way.
+                    let apart = (self.candidates.phase_steps[code] - self.candidates.phase_steps[other]).abs();
+                    let have_met = before[other] & apart.gt(2.0 * PI - half_range(blocks));
+                    let is_weaker = if other < code {
+                        !step.powers[other].lt(step.powers[code])
+                    } else {
+                        step.powers[other].gt(step.powers[code])
+                    };
+                    (is_weak, intrudes) = (is_weak & !have_met, intrudes | (have_met & is_weaker));
+                }
                 if other.abs_diff(code) == 1 {
                     is_weak = is_weak & !(before[other] & step.significances[other].lt(step.significances[code]));
                     let is_flank =
-                        freed.gt(half_range(blocks)) & step.powers[other].gt(step.powers[code] * FLANK_RATIO);
+                        without_prior.gt(half_range(blocks)) & step.powers[other].gt(step.powers[code] * FLANK_RATIO);
                     let has_owner = self.candidates.active[other] & (is_flank | self.is_stray[code]);
                     intrudes = intrudes | (has_owner & if other < code { offset.lt(0.0) } else { offset.gt(0.0) });
                 }
             }
-            let goes = before[code] & (is_weak | intrudes);
+            let goes = before[code] & !full & (is_weak | intrudes);
             self.candidates.active[code] = before[code] & !goes;
             dropped = dropped | goes;
         }
@@ -196,16 +199,16 @@ impl<const CAP: usize> Fit<CAP> {
 }
 
 kernel! {
-    fn converge<const CAP: usize>(fit: &mut Fit<CAP>, blocks: Blocks<CAP>, limits: &Limits, covariance: &Matrix<CAP>) {
+    fn converge<const CAP: usize>(fit: &mut Fit<CAP>, blocks: Blocks<CAP>, limits: &Limits, covariance: &Matrix<CAP>, full: Mask) {
         let (half_range, mut unsettled) = (half_range(blocks), Mask::ALL);
-        for _ in 0..MAX_ROUNDS {
-            let step = fit.linearise(blocks, limits.snapshots, covariance);
-            let (mut moving, mut moved) = (fit.drop_sources(blocks, limits.screen, &step), fit.candidates.phase_steps);
+        for _ in 0..MAX_FIT_ROUNDS {
+            let step = fit.linearise(blocks, limits.snapshots, covariance, full);
+            let (mut moving, mut moved) = (fit.drop_sources(blocks, limits.screen, &step, full), fit.candidates.phase_steps);
             for code in 0..blocks.codes() {
                 // Past the first and last codes lies only the unused one, where a source can do no harm.
                 let reach = |is_outer: bool| half_range * if is_outer { 2.0 } else { 1.0 + OVERSHOOT };
                 let (low, high) = (centre(blocks, code) - reach(code == 0), centre(blocks, code) + reach(code + 2 == blocks.count()));
-                moved[code] = (moved[code] + step.moves[code].clamp(-0.6 * half_range, 0.6 * half_range)).clamp(low, high);
+                moved[code] = (moved[code] + step.moves[code].clamp(-LONGEST_MOVE * half_range, LONGEST_MOVE * half_range)).clamp(low, high);
                 let change = (moved[code] - fit.candidates.phase_steps[code]).squared();
                 moving = moving | (fit.candidates.active[code] & change.gt(step.variances[code] * CONVERGED + 1e-9));
             }
@@ -218,6 +221,6 @@ kernel! {
                 return;
             }
         }
-        fit.linearise(blocks, limits.snapshots, covariance);
+        fit.linearise(blocks, limits.snapshots, covariance, full);
     }
 }

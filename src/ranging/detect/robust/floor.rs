@@ -3,24 +3,18 @@
 //! A subchannel has one floor. A subcarrier that stays well over it, or that towers over its subchannel in
 //! this slot, holds DC or a spur, and is weighted down.
 
+use super::tuning::{FLOOR_STEP, GONE_DECAY, INTERFERENCE, OUTLIER, PRECISION, TRIM_RATIO, TRIM_ROUNDS, TRIM_SETTLED};
 use crate::lanes::{ComplexLanes, Lanes, Mask};
 use crate::ranging::detect::basis::{Blocks, Matrix, Vector, zero_matrix};
 use crate::ranging::detect::covariance::covariance;
-
-/// The weight of each slot in the running levels.
-pub(super) const STEP: f32 = 1.0 / 16.0;
-/// A level this far over the floor is interference. Noise alone strays by a fifth.
-const INTERFERENCE: f32 = 2.0;
-/// A power this far over the typical one is an outlier. Fading alone gets there once in 10⁵ subchannels.
-const OUTLIER: f32 = 16.0;
-/// The floor's least share of the strongest subchannel's typical power: under it lies rounding error.
-const PRECISION: f32 = 2e-6;
 
 /// One antenna's part of a group of subchannels.
 #[derive(Clone, Debug)]
 pub(super) struct Antenna<const CAP: usize> {
     /// σ² in each subchannel; zero before the first slot.
     pub floor: Lanes,
+    /// The same as the last slot left it.
+    pub learnt_floor: Lanes,
     /// The running mean, on each subcarrier, of the power that no station explains.
     levels: Vec<Lanes>,
     /// In this slot, the mean over the blocks on each subcarrier.
@@ -43,6 +37,7 @@ impl<const CAP: usize> Antenna<CAP> {
         let zeros = vec![Lanes::ZERO; subcarriers];
         Self {
             floor: Lanes::ZERO,
+            learnt_floor: Lanes::ZERO,
             levels: zeros.clone(),
             powers: zeros.clone(),
             block_powers: vec![Lanes::ZERO; blocks],
@@ -89,6 +84,13 @@ impl<const CAP: usize> Antenna<CAP> {
         self.floor *= factor;
         for level in &mut self.levels {
             *level *= factor;
+        }
+    }
+
+    /// Undoes the changes of gain that this slot seemed to show.
+    pub fn rewind(&mut self) {
+        if self.is_live {
+            self.rescale(self.learnt_floor / self.floor);
         }
     }
 
@@ -172,11 +174,12 @@ impl<const CAP: usize> Antenna<CAP> {
         for (level, &power) in self.levels.iter_mut().zip(&self.powers) {
             let power = power * scale;
             let has_gone = level.gt(raised) & level.gt(power * OUTLIER);
-            let moved = *level + (power.min(*level * OUTLIER.powi(2)) - *level) * STEP;
-            *level = has_gone.select((*level * 0.25).max(self.floor), moved);
+            let moved = *level + (power.min(*level * OUTLIER.powi(2)) - *level) * FLOOR_STEP;
+            *level = has_gone.select((*level * GONE_DECAY).max(self.floor), moved);
             total += level.min(raised);
         }
         self.floor = total / self.levels.len() as f32;
+        self.learnt_floor = self.floor;
     }
 }
 
@@ -184,15 +187,15 @@ impl<const CAP: usize> Antenna<CAP> {
 #[inline(always)]
 fn typical(powers: &[Lanes], mean: Lanes) -> Lanes {
     let mut typical = mean;
-    for _ in 0..4 {
-        let (bound, mut sum, mut count) = (typical * 5.0, Lanes::ZERO, Lanes::ZERO);
+    for _ in 0..TRIM_ROUNDS {
+        let (bound, mut sum, mut count) = (typical * TRIM_RATIO, Lanes::ZERO, Lanes::ZERO);
         for &power in powers {
             let is_kept = !power.gt(bound);
             sum += is_kept.keep(power);
             count += is_kept.keep(1.0);
         }
         let before = std::mem::replace(&mut typical, sum / count);
-        if !typical.lt(before * 0.7).any() {
+        if !typical.lt(before * TRIM_SETTLED).any() {
             break;
         }
     }

@@ -9,13 +9,13 @@ use std::f32::consts::FRAC_2_PI;
 use std::f64::consts::PI;
 
 use super::Plan;
-use super::group::Group;
+use super::evidence::Evidence;
+use super::noise::Noise;
+use super::sources::Sources;
+use super::tuning::{LEAK_MARGIN, UNCOVERED_SPILL};
 use crate::lanes::{LANES, Lanes};
 use crate::ranging::detect::basis::{Blocks, Matrix, zero_matrix};
 use crate::ranging::waveform::Cell;
-
-/// Covers the error in the estimates behind the prediction, and its beating with the noise.
-const MARGIN: f32 = 1.5;
 
 #[derive(Debug)]
 pub(super) struct Leakage<const CAP: usize> {
@@ -38,30 +38,49 @@ impl<const CAP: usize> Leakage<CAP> {
         Self { blocks: Blocks::new(cell), subchannels, couplings, sources: vec![None; groups] }
     }
 
+    /// What a group's sources that lie outside the prefix scatter over their own subchannel, in units of the noise.
     #[inline(always)]
-    pub fn set_sources(&mut self, index: usize, plan: &Plan<CAP>, group: &Group<CAP>) {
-        if !group.is_busy {
+    pub fn scatter(plan: &Plan<CAP>, evidence: &[Evidence; CAP]) -> Lanes {
+        let mut scatter = Lanes::ZERO;
+        for Evidence { strength, uncovered_samples, .. } in &evidence[..plan.blocks.codes()] {
+            scatter += strength.snr * (*uncovered_samples * (UNCOVERED_SPILL / plan.cell.fft_size() as f32)).squared();
+        }
+        scatter
+    }
+
+    /// Takes a group's sources, with their `evidence` once they are timed.
+    #[inline(always)]
+    pub fn set_sources(
+        &mut self,
+        index: usize,
+        plan: &Plan<CAP>,
+        noise: &Noise<CAP>,
+        sources: Option<&Sources<CAP>>,
+        evidence: Option<&[Evidence; CAP]>,
+    ) {
+        let Some(sources) = sources else {
             self.sources[index] = None;
             return;
-        }
+        };
         let (mut spills, mut total, mut sum) = ([Lanes::ZERO; CAP], Lanes::splat(1e-36), zero_matrix());
         for code in 0..self.blocks.codes() {
-            let cfo = group.cfo(plan, code);
+            let cfo = sources.cfo(plan, code);
+            let uncovered_samples = evidence.map_or(Lanes::ZERO, |evidence| evidence[code].uncovered_samples);
             // A window that holds part of another block spills as a CFO does, and at most as the worst one.
-            let as_cfo = (group.uncovered_samples[code] * plan.periods_per_sample).min(FRAC_2_PI);
-            spills[code] = group.snr(code) * group.least_floor() * (cfo.squared() + as_cfo.squared());
+            let as_cfo = (uncovered_samples * plan.periods_per_sample).min(FRAC_2_PI);
+            spills[code] = sources.snr(code) * noise.least_floor() * (cfo.squared() + as_cfo.squared());
             total += spills[code];
         }
         let amplitude = total.sqrt();
         for code in 0..self.blocks.codes() {
-            self.blocks.accumulate_outer(&mut sum, spills[code] / amplitude, &group.fit.separation.steering[code]);
+            self.blocks.accumulate_outer(&mut sum, spills[code] / amplitude, &sources.fit.separation.steering[code]);
         }
         self.sources[index] = Some((sum, amplitude));
     }
 
-    /// The most that can spill into a group, in units of its noise.
+    /// The most that can spill into a group, in units of its noise, with its own `scatter` added.
     #[inline(always)]
-    pub fn predict(&self, index: usize, victims: &Group<CAP>) -> Matrix<CAP> {
+    pub fn predict(&self, index: usize, noise: &Noise<CAP>, scatter: Lanes) -> Matrix<CAP> {
         let size = self.blocks.count();
         let (mut sum, mut amplitude) = (zero_matrix::<CAP>(), Lanes::ZERO);
         let couplings = self.couplings[index * self.subchannels..][..self.subchannels].chunks(LANES);
@@ -76,13 +95,13 @@ impl<const CAP: usize> Leakage<CAP> {
                 }
             }
         }
-        let scale = amplitude * MARGIN / victims.least_floor();
+        let scale = amplitude * LEAK_MARGIN / noise.least_floor();
         for row in 0..size {
             for column in row..size {
                 sum[row][column] *= scale;
                 sum[column][row] = sum[row][column];
             }
-            sum[row][row] += victims.scatter;
+            sum[row][row] += scatter;
         }
         sum
     }

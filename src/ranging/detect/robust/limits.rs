@@ -2,19 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use super::tuning::{COLLISION_RATE, FLOOR_SLOTS, HEADROOM, PATH_RATE, SCREENING_RATE, SHAPE_RATE};
 use crate::air::thresholds::{mean_power_threshold, power_ratio_threshold};
 use crate::ranging::waveform::{Cell, MAX_BLOCKS};
-
-/// The false-alarm rate is a limit, and the count of tries behind it is approximate.
-const HEADROOM: f64 = 2.0;
-/// How often noise may survive the fit. The later tests are sharper, so this one only has to miss nothing.
-const SCREENING_RATE: f64 = 0.01;
-/// How often each of the three collision tests may flag a lone station.
-const COLLISION_RATE: f64 = 0.003;
-/// How often a check on a station's shape may reject a real one.
-const SHAPE_RATE: f64 = 1e-4;
-/// How often a tap of noise may pass for a path.
-const PATH_RATE: f64 = 1e-3;
 
 /// Thresholds on mean powers, in units of the noise, for one number of live antennas.
 #[derive(Clone, Debug)]
@@ -53,8 +43,7 @@ impl Limits {
         let (incoherent, per_tap) = (snapshots - coherent, snapshots / subbands);
         let rate_per_code = false_alarm_rate / cell.codes() as f64;
         let rate_per_look = rate_per_code / (HEADROOM * looks(cell, rate_per_code));
-        // The floor is an average over the subcarriers and about 30 slots, of at least one dimension each.
-        let floor_terms = 30.0 * snapshots;
+        let floor_terms = FLOOR_SLOTS * snapshots;
         let over_floor = |terms, rate| power_ratio_threshold(terms, floor_terms, rate);
         let gap_terms = super::first_path::independent_gap_taps(cell) * per_tap;
         // With one position there is no pair, and the test over the local noise is the blunter by far.

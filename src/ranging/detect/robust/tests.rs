@@ -7,14 +7,15 @@ use crate::sim::Score;
 use crate::{Config, Simulator, Slot};
 
 /// Scores `slots` in a row on one detector, each first changed by `disturb`, which is given its number.
-fn score_stream(config: &Config, slots: u64, mut disturb: impl FnMut(u64, &mut [Complex32])) -> Score {
+pub(super) fn score_stream(config: &Config, slots: u64, mut disturb: impl FnMut(u64, &mut [Complex32])) -> Score {
     let (cell, antennas) = (config.cell(), config.sim.antennas);
     let (mut simulator, mut detector, mut score) =
         (Simulator::new(config), config.detector(antennas), Score::default());
     let (mut demodulator, mut slot) = (detector.demodulator(), Slot::new(cell, antennas));
     for number in 0..slots {
         let frame = simulator.next_frame();
-        let mut samples = frame.antennas.concat();
+        let slots = frame.antennas.iter().flat_map(|samples| &samples[samples.len() - cell.slot_samples()..]);
+        let mut samples: Vec<_> = slots.copied().collect();
         disturb(number, &mut samples);
         demodulator.demodulate(&mut samples, &mut slot).unwrap();
         score.add_slot(cell, cell.subchannels(), frame.truth(), detector.detect(&slot));
@@ -109,8 +110,8 @@ fn signals_without_noise_are_received() {
 fn aligned_stations_on_cables_are_told_apart() {
     // Where ranging ends: the stations of a subchannel then differ in nothing but their code and phase.
     let aligned = "sim.channel=cable sim.delay_samples=0 sim.max_cfo=0.02 sim.snr_db=25";
-    // Three such stations in four blocks can be exactly mimicked by two.
-    for (stations, limit) in [(2, 0.001), (3, 0.015)] {
+    // Three such stations in four blocks can be exactly mimicked by two, but not in the prefixes.
+    for (stations, limit) in [(2, 0.001), (3, 0.003)] {
         let score = score(&config("", &format!("{aligned} sim.stations_per_subchannel={stations}")), 1500);
         assert_rate_at_most(score.wrong_sets, score.trials, limit, aligned);
         assert_rate_at_most(score.found.stations - score.found.within_a_sample, score.found.stations, 0.002, aligned);
@@ -134,14 +135,20 @@ fn a_neighbours_leak_is_not_taken_for_a_first_path() {
 
 #[test]
 fn a_station_far_outside_the_cell_is_still_measured() {
-    for (delay, outside_samples) in [(-90, 90.0), (-40, 40.0), (280, 76.0), (330, 126.0)] {
+    for delay in [-90, -40, 280, 330] {
         let settings = format!(
             "sim.channel=cable sim.snr_db=30 sim.delay_samples={delay} sim.active_subchannels=1 sim.stations_per_subchannel=1"
         );
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);
-        // The blocks then interfere, which biases the period. A correction must still halve the distance.
-        assert!(score.found.delay_rms_samples() < outside_samples / 2.0, "{settings}: {score:?}");
+        // The blocks then interfere, which biases the period. An early station's edges show in the prefixes and
+        // mend that. For a late one, a correction must still halve the distance.
+        if delay < 0 {
+            assert_rate_at_most(score.sent - score.found.within_a_sample, score.sent, 0.02, &settings);
+            assert_eq!(score.found.out_of_range, score.found.stations, "{settings}");
+        } else {
+            assert!(score.found.delay_rms_samples() < f64::from(delay - 204) / 2.0, "{settings}: {score:?}");
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::tuning::{FINE_SHIFT_TAPS, OUTSIDE_CELL_NATS, SIGNAL_TAP, TAPERED_SIDELOBE};
 use crate::air::TimingKind;
 use crate::lanes::{ComplexLanes, LANES, Lanes, Mask, kernel};
 use crate::ranging::detect::delay_profile::DelayProfile;
@@ -19,10 +20,6 @@ use crate::ranging::waveform::Cell;
 
 /// In taps.
 const SHIFTS: [f32; 3] = [0.0, 1.0 / 3.0, -1.0 / 3.0];
-/// The log-likelihood that a delay forfeits for each period that it lies outside the cell.
-const OUTSIDE_CELL_NATS: f32 = 2.5;
-/// The share of a Hann-tapered path's power at a tap that falls on the tap after, at worst.
-const TAPERED_SIDELOBE: f32 = 0.04;
 
 /// What the delay profile tells of one source. Powers are means, in units of the noise.
 #[derive(Clone, Copy, Debug, Default)]
@@ -66,9 +63,10 @@ pub(super) struct FirstPath {
     /// For each shift, the tap powers twice over, so that a window can run past the end.
     shifted: [Vec<Lanes>; 3],
     aligned: Vec<Lanes>,
-    emptiness: Vec<Lanes>,
+    /// For each tap, 1 less its power over the least that a path has.
+    quietness: Vec<Lanes>,
     /// What the pairs hold against cutting the circle of taps before each.
-    miscuts: Vec<Lanes>,
+    cut_penalties: Vec<Lanes>,
 }
 
 /// The shift that was chosen.
@@ -108,8 +106,8 @@ impl FirstPath {
             factors: shifts[0].clone(),
             shifted: SHIFTS.map(|_| twice.clone()),
             aligned: twice,
-            emptiness: vec![Lanes::ZERO; subbands],
-            miscuts: vec![Lanes::ZERO; subbands],
+            quietness: vec![Lanes::ZERO; subbands],
+            cut_penalties: vec![Lanes::ZERO; subbands],
             profile,
             timing,
             kind,
@@ -128,7 +126,7 @@ impl FirstPath {
     /// Fills `aligned` with the sparsest of the shifted profiles: the one with the least sum of logarithms.
     #[inline(always)]
     fn align(&mut self, unit: f32) -> Alignment {
-        let subbands = self.emptiness.len();
+        let subbands = self.quietness.len();
         let (mut costs, mut quiet_powers, mut peakedness) = ([Lanes::ZERO; 3], [Lanes::ZERO; 3], [Lanes::ZERO; 3]);
         for shift in 0..3 {
             let powers = &mut self.shifted[shift];
@@ -159,7 +157,7 @@ impl FirstPath {
         let across = peakedness[0] - (peakedness[1] + peakedness[2]) * 0.5;
         let peak_taps = ((peakedness[1] - peakedness[2]) * 0.75f32.sqrt()).atan2(across) * TAU.recip();
         let coarse_taps = later.keep(SHIFTS[1]) + earlier.keep(SHIFTS[2]);
-        let (rest, reach) = (peak_taps - coarse_taps, misalignment.sqrt() * 0.35);
+        let (rest, reach) = (peak_taps - coarse_taps, misalignment.sqrt() * FINE_SHIFT_TAPS);
         Alignment {
             is_chosen,
             shift_taps: coarse_taps + (rest - rest.round()).clamp(-reach, reach),
@@ -183,7 +181,7 @@ impl FirstPath {
             within_period + periods * period_samples
         } else {
             // Taps count by their share of signal, as the likelihood has it.
-            timing.sum_products(profile, start_tap, subbands, |power| power / (power + 2.0 / unit));
+            timing.sum_products(profile, start_tap, subbands, |power| power / (power + SIGNAL_TAP / unit));
             let per_nat = (subbands * profile.positions) as f32 / 2.0;
             timing.best_period(
                 within_period,
@@ -204,7 +202,7 @@ impl FirstPath {
         if self.gap_taps == 0 {
             return Lanes::ZERO;
         }
-        let (subbands, [_, later, earlier]) = (self.emptiness.len(), alignment.is_chosen);
+        let (subbands, [_, later, earlier]) = (self.quietness.len(), alignment.is_chosen);
         for (n, factor) in self.factors.iter_mut().enumerate() {
             *factor = self.shifts[1][n]
                 .select(later, self.shifts[2][n].select(earlier, self.shifts[0][n]))
@@ -219,14 +217,14 @@ impl FirstPath {
 kernel! {
     fn locate(path: &mut FirstPath, antennas: f32, path_limit: f32, leak: Lanes) -> Arrival {
         path.profile.update();
-        let (subbands, positions) = (path.emptiness.len() as f32, path.profile.positions as f32);
+        let (subbands, positions) = (path.quietness.len() as f32, path.profile.positions as f32);
         let unit = (subbands * positions * antennas).recip();
         let mut power = Lanes::ZERO;
         for &tap_power in &path.profile.powers {
             power += tap_power * (unit / subbands);
         }
         let alignment = path.align(unit);
-        path.weigh_cuts();
+        path.penalise_cuts();
         let first_tap = path.first_tap(&alignment, path_limit, leak);
         let (delay_samples, in_phase) = path.resolve_period(first_tap, alignment.shift_taps, unit);
         Arrival {
