@@ -65,7 +65,6 @@ pub(super) fn hard_cases(args: &Args) -> anyhow::Result<()> {
     report.finish()
 }
 
-#[expect(dead_code, reason = "no study calls it yet")]
 pub(super) fn faults(args: &Args) -> anyhow::Result<()> {
     let config = args.config.load()?;
     let (air, prefix) = (config.air(), config.air().prefix_samples as f64);

@@ -59,6 +59,8 @@ enum Study {
     Conformance,
     /// Weak, strong and colliding stations, cables, spurs and noise alone
     Cases,
+    /// Stations out of range, and faults of front ends and neighbours
+    Faults,
     /// Each shipped cell profile behind a radio's front end
     Cells,
     /// Each impairment of a front end, step by step
@@ -76,6 +78,7 @@ impl Study {
             Self::Curves => &["curves.csv", "wrong-set.svg", "cfo-rmse.svg", "timing-errors.svg"],
             Self::Conformance => &["conformance.csv"],
             Self::Cases => &["cases.csv"],
+            Self::Faults => &["faults.csv"],
             Self::Cells => &["cells.csv"],
             Self::Impairments => &["impairments.csv"],
             Self::Antennas => &["antennas.csv"],
@@ -96,6 +99,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
         Study::Conformance => args.prach_study()?.conformance(),
         Study::Cases if is_prach => args.prach_study()?.cases(),
         Study::Cases => cases::hard_cases(args),
+        Study::Faults => cases::faults(args),
         Study::Cells => cases::shipped_cells(args),
         Study::Impairments => sweeps::impairments(args),
         Study::Antennas => sweeps::antennas(args),
