@@ -93,6 +93,9 @@ impl Config {
         config.radio.check(config.air())?;
         config.ranging_cell().map_or(Ok(()), |cell| config.station.check(cell))?;
         config.sim.check(config.air())?;
+        if config.sim.clock_offset_ppm != 0.0 || config.sim.clock_spread_ppm != 0.0 {
+            config.cell_for("sim.clock_offset_ppm or sim.clock_spread_ppm")?;
+        }
         Ok(config)
     }
 

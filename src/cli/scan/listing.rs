@@ -51,7 +51,8 @@ impl Listing {
         if !std::mem::replace(&mut self.has_header, true) {
             writeln!(out, "{HEADER}")?;
         }
-        let ScannedBurst { time_s, sample, format, root, logical_root, cyclic_shift, snr_db, power_dbfs, .. } = burst;
+        let time_s = (burst.time_s * 1e6).round() / 1e6 + 0.0;
+        let ScannedBurst { sample, format, root, logical_root, cyclic_shift, snr_db, power_dbfs, .. } = burst;
         let (spacing_khz, centre_khz) = (burst.spacing_hz / 1e3, rounded(burst.centre_hz / 1e3, 2));
         let (snr_db, power_dbfs) = (rounded(*snr_db, 1), rounded(*power_dbfs, 1));
         write!(
