@@ -36,10 +36,12 @@ impl Disturbance {
         match self {
             Self::Clipping => "a slot is disturbed, probably by clipping; lower the receive gain",
             Self::GainStep => {
-                "a slot is disturbed, probably by a gain step or a phase jump inside it; turn automatic gain control off"
+                "a slot is disturbed, probably by a gain step or a phase jump inside it; turn automatic gain \
+                 control off"
             }
             Self::Interference => {
-                "a slot is disturbed, probably by interference; look for bursts and for transmitters that are out of time"
+                "a slot is disturbed, probably by interference; look for bursts and for transmitters that are out \
+                 of time"
             }
             Self::Mirrored => "the input seems mirrored in frequency; swap I and Q",
             Self::OneSided => "the input is one-sided: I or Q is missing, or they are alike; check the sample format",

@@ -59,6 +59,12 @@ pub(super) fn to_svg(title: &str, panels: &[Panel; 4]) -> anyhow::Result<String>
 }
 
 impl Panel {
+    /// Each point is an offset in megahertz, and the power on that subcarrier.
+    pub fn spectrum(series: Vec<Series>) -> Self {
+        let (across, up) = ("offset, MHz", "dBFS on a subcarrier");
+        Self { title: "Spectrum", across, up, range_db: 80.0, series, markers: Vec::new() }
+    }
+
     fn draw(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> anyhow::Result<()> {
         let points = || self.series.iter().flat_map(|series| &series.points);
         let decibels = |power: f64| 10.0 * power.clamp(1e-30, 1e30).log10();

@@ -93,8 +93,10 @@ impl Config {
         config.radio.check(config.air())?;
         config.ranging_cell().map_or(Ok(()), |cell| config.station.check(cell))?;
         config.sim.check(config.air())?;
-        if config.sim.clock_offset_ppm != 0.0 || config.sim.clock_spread_ppm != 0.0 {
-            config.cell_for("sim.clock_offset_ppm or sim.clock_spread_ppm")?;
+        let clocks = [("offset", config.sim.clock_offset_ppm), ("spread", config.sim.clock_spread_ppm)];
+        if let Some((key, _)) = clocks.iter().find(|(_, ppm)| *ppm != 0.0 && config.prach_cell().is_some()) {
+            let fix = "remove the key, and use sim.max_cfo for the carrier's offset";
+            return Err(ConfigError(format!("sim.clock_{key}_ppm: is not simulated for a [prach] cell; {fix}")));
         }
         Ok(config)
     }

@@ -113,7 +113,8 @@ impl fmt::Display for StationCounts {
             self;
         writeln!(
             out,
-            "bursts     {bursts} ({answered} answered, {collisions} collisions, {silences} unanswered, {late_bursts} late)"
+            "bursts     {bursts} ({answered} answered, {collisions} collisions, {silences} unanswered, \
+             {late_bursts} late)"
         )?;
         write!(out, "ignored    {stale} stale, {duplicates} duplicate and {malformed} malformed responses")?;
         if *disturbed > 0 { write!(out, ", and {disturbed} from disturbed slots") } else { Ok(()) }

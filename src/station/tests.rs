@@ -186,9 +186,11 @@ proptest! {
         let (mut procedure, mut slot) = (procedure(&[]), 0);
         for [timing_adjust_samples, frequency_adjust_hz, power_adjust_db] in adjustments {
             let attempt = next_attempt(&mut procedure, slot).unwrap();
-            procedure.hear(&Response { timing_adjust_samples, frequency_adjust_hz, power_adjust_db, ..answer(&attempt) });
+            let plain = answer(&attempt);
+            procedure.hear(&Response { timing_adjust_samples, frequency_adjust_hz, power_adjust_db, ..plain });
             let Correction { timing_samples, frequency_hz, power_dbfs } = procedure.correction();
-            prop_assert!(timing_samples.abs() < 512.0 && frequency_hz.abs() < 1e5 && (-90.0..0.0).contains(&power_dbfs));
+            prop_assert!(timing_samples.abs() < 512.0 && frequency_hz.abs() < 1e5);
+            prop_assert!((-90.0..0.0).contains(&power_dbfs));
             slot = attempt.slot;
         }
     }

@@ -96,6 +96,9 @@ fn what_is_left_out_or_impossible_is_refused_by_its_key() {
     ] {
         folder.run(&format!("config {profile} {}", set("prach", keys))).assert_says(2, message);
     }
+    for key in ["sim.clock_offset_ppm", "sim.clock_spread_ppm"] {
+        folder.run(&format!("config lte-10mhz --set {key}=5")).assert_says(2, &format!("{key}: is not simulated"));
+    }
     folder.run("config lte-10mhz --detector music").assert_says(2, "detector.kind");
     folder.run("config lte-10mhz --set waveform.blocks=8").assert_says(2, "waveform.blocks: [prach] takes the place");
 }

@@ -24,7 +24,8 @@ fn the_three_figures_are_drawn() {
 }
 
 /// Each probability must lie within four standard errors of the difference, and so must the CFO's mean square
-/// error: 25%, and up to 6 dB three estimates at the wrong end of the range besides. All 112 comparisons then hold 99 times in 100.
+/// error: 25%, and up to 6 dB three estimates at the wrong end of the range besides. All 112 comparisons then hold 99
+/// times in 100.
 #[test]
 #[ignore = "needs RANGERX_TEST_DATA"]
 fn music_agrees_with_the_independent_curves() {

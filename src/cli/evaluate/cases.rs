@@ -51,7 +51,8 @@ const FAULTY_CELL: &str = "sim.channel=vehicular-a sim.snr_db=[10,25] sim.fracti
 
 const ON_THE_AIR: (&str, &str) = (
     "Vehicular A, 6 dB, DC, band filter",
-    "sim.channel=vehicular-a sim.snr_db=6 sim.fractional_delays=true sim.data_snr_db=6 sim.dc_db=40 sim.filter_width=0.9",
+    "sim.channel=vehicular-a sim.snr_db=6 sim.fractional_delays=true sim.data_snr_db=6 sim.dc_db=40 \
+     sim.filter_width=0.9",
 );
 
 pub(super) fn hard_cases(args: &Args) -> anyhow::Result<()> {

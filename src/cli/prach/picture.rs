@@ -62,14 +62,7 @@ impl Picture<'_> {
                 points: (0..size).map(point).filter(is_own).collect(),
             },
         ];
-        Panel {
-            title: "Spectrum",
-            across: "offset, MHz",
-            up: "dBFS on a subcarrier",
-            range_db: 80.0,
-            series,
-            markers: Vec::new(),
-        }
+        Panel::spectrum(series)
     }
 
     fn envelope(&self) -> Panel {

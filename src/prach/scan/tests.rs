@@ -193,22 +193,23 @@ fn uplink_traffic_with_its_own_zadoff_chu_sequences_is_no_preamble() {
     assert_eq!(bursts_in_traffic(500), []);
 }
 
-/// The figures in `docs/scan.md`. It takes minutes, so it runs only when `RANGERX_MEASURE` is set.
 #[test]
-#[ignore = "a measurement; set RANGERX_MEASURE"]
-fn measure_sensitivity_and_a_minute_of_traffic() {
-    let Ok(what) = std::env::var("RANGERX_MEASURE") else { return };
-    if what == "traffic" {
-        return assert_eq!(bursts_in_traffic(60_000), []);
-    }
+#[ignore = "takes minutes; see docs/scan.md"]
+fn measure_a_minute_of_traffic() {
+    assert_eq!(bursts_in_traffic(60_000), []);
+}
+
+#[test]
+#[ignore = "takes minutes; see docs/scan.md"]
+fn measure_the_sensitivity() {
+    let mut poor = Vec::new();
     for format in all_formats() {
-        let count = if ["0", "A2", "B4", "C2"].contains(&format.name) { 1000 } else { 200 };
+        let is_common = ["0", "A2", "B4", "C2"].contains(&format.name);
+        let (name, spacing_hz, count) = (format.name, format.spacing_hz(), if is_common { 1000 } else { 200 });
         let lowest_db = (-8..=12).rev().take_while(|&snr_db| score(format, 100, snr_db.into()).0 >= 90).last();
-        println!(
-            "{} at {} Hz: {:?} of {count} at 10 dB; 90% from {lowest_db:?} dB",
-            format.name,
-            format.spacing_hz(),
-            score(format, count, 10.0)
-        );
+        let (right, others) = score(format, count, 10.0);
+        println!("{name} at {spacing_hz} Hz: {right} of {count} at 10 dB, {others} others; 90% from {lowest_db:?} dB");
+        poor.extend((is_common && right * 100 < count * 99).then_some((name, spacing_hz)));
     }
+    assert_eq!(poor, []);
 }

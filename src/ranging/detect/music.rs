@@ -105,14 +105,16 @@ kernel! {
         for _ in 0..NEWTON_STEPS {
             for code in 0..blocks.codes() {
                 let (here, curvature) = polynomial.at(places[code]);
-                let moved = (places[code] - here.slope / curvature.max(1e-12)).clamp(brackets[code], brackets[code] + width);
+                let moved = places[code] - here.slope / curvature.max(1e-12);
+                let moved = moved.clamp(brackets[code], brackets[code] + width);
                 let step = moved - places[code];
                 (places[code], depths[code]) = (moved, here.value + step * (here.slope + curvature * step * 0.5));
             }
         }
         for code in 0..blocks.codes() {
             for edge in [code, code + 1] {
-                places[code] = at_edges[edge].lt(depths[code]).select(grid_point(blocks, edge * INTERVALS), places[code]);
+                let is_deeper = at_edges[edge].lt(depths[code]);
+                places[code] = is_deeper.select(grid_point(blocks, edge * INTERVALS), places[code]);
                 depths[code] = depths[code].min(at_edges[edge]);
             }
         }

@@ -80,7 +80,8 @@ fn the_vector_code_agrees_with_the_textbook() {
 
 #[test]
 fn the_channel_estimate_is_the_channel() {
-    let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=0},{delay_samples=8,gain_db=0},{delay_samples=11,gain_db=-6,phase_deg=90}]";
+    let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=0},\
+        {delay_samples=8,gain_db=0},{delay_samples=11,gain_db=-6,phase_deg=90}]";
     let config = config("", &format!("detector.kind=music {paths} {}", station(3, 2, 77.0, 0.0)));
     let station = &textbook::analyse(config.cell(), &first_slot(&config).1, 3).stations[0];
     let taps = &station.channel[0];
@@ -110,7 +111,8 @@ fn every_cell_reaches_the_ends_of_its_delay_and_cfo_ranges() {
             (last_subchannel, cell.codes(), 0.0, 0.98),
         ] {
             // Paths all along the window leave the published estimators no tie.
-            let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=-3},{delay_samples=8,gain_db=-3},{delay_samples=11,gain_db=-3}]";
+            let paths = "sim.paths=[{delay_samples=0,gain_db=0},{delay_samples=4,gain_db=-3},\
+                {delay_samples=8,gain_db=-3},{delay_samples=11,gain_db=-3}]";
             let cfo = cfo_share * cell.max_cfo();
             let sent = station(subchannel, code, delay, cfo);
             let config =

@@ -73,10 +73,11 @@ impl Timing {
             profile.pairs.iter().map(move |pair| Complex32::cis((-pair.radians_per_period * f64::from(period)) as f32))
         };
         let searched_taps = (axis.max_delay_samples / axis.tap_samples).round() as usize + axis.window_taps;
+        let spec = cell.spec();
         Self {
             first_period,
             period_untwists: periods.flat_map(untwists).collect(),
-            has_closed_form: matches!(cell.spec().subband_offsets[..], [a, b] if cell.spec().spacing().is_multiple_of(b - a)),
+            has_closed_form: matches!(spec.subband_offsets[..], [a, b] if spec.spacing().is_multiple_of(b - a)),
             window_products: vec![ComplexLanes::ZERO; profile.pairs.len()],
             coherent_powers: vec![Lanes::ZERO; searched_taps],
             axis,

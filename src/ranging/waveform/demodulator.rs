@@ -156,7 +156,13 @@ impl Demodulator {
 
 kernel! {
     /// Writes every `stride`th of `values`, and adds their energy to `total`.
-    fn pick_subcarriers(spectrum: &[Complex32], picks: &[Pick], values: &mut [ComplexLanes], stride: usize, total: &mut Lanes) {
+    fn pick_subcarriers(
+        spectrum: &[Complex32],
+        picks: &[Pick],
+        values: &mut [ComplexLanes],
+        stride: usize,
+        total: &mut Lanes,
+    ) {
         let mut energy = Lanes::ZERO;
         for (n, pick) in picks.iter().enumerate() {
             let mut value = ComplexLanes::ZERO;

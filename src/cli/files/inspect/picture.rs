@@ -52,14 +52,7 @@ impl Picture<'_> {
                 points: own,
             },
         ];
-        Panel {
-            title: "Spectrum",
-            across: "offset, MHz",
-            up: "dBFS on a subcarrier",
-            range_db: 80.0,
-            series,
-            markers: Vec::new(),
-        }
+        Panel::spectrum(series)
     }
 
     fn eigenvalues(&self) -> Panel {

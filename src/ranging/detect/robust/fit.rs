@@ -199,16 +199,25 @@ impl<const CAP: usize> Fit<CAP> {
 }
 
 kernel! {
-    fn converge<const CAP: usize>(fit: &mut Fit<CAP>, blocks: Blocks<CAP>, limits: &Limits, covariance: &Matrix<CAP>, full: Mask) {
+    fn converge<const CAP: usize>(
+        fit: &mut Fit<CAP>,
+        blocks: Blocks<CAP>,
+        limits: &Limits,
+        covariance: &Matrix<CAP>,
+        full: Mask,
+    ) {
         let (half_range, mut unsettled) = (half_range(blocks), Mask::ALL);
         for _ in 0..MAX_FIT_ROUNDS {
             let step = fit.linearise(blocks, limits.snapshots, covariance, full);
-            let (mut moving, mut moved) = (fit.drop_sources(blocks, limits.screen, &step, full), fit.candidates.phase_steps);
+            let mut moving = fit.drop_sources(blocks, limits.screen, &step, full);
+            let mut moved = fit.candidates.phase_steps;
             for code in 0..blocks.codes() {
                 // Past the first and last codes lies only the unused one, where a source can do no harm.
                 let reach = |is_outer: bool| half_range * if is_outer { 2.0 } else { 1.0 + OVERSHOOT };
-                let (low, high) = (centre(blocks, code) - reach(code == 0), centre(blocks, code) + reach(code + 2 == blocks.count()));
-                moved[code] = (moved[code] + step.moves[code].clamp(-LONGEST_MOVE * half_range, LONGEST_MOVE * half_range)).clamp(low, high);
+                let low = centre(blocks, code) - reach(code == 0);
+                let high = centre(blocks, code) + reach(code + 2 == blocks.count());
+                let longest = LONGEST_MOVE * half_range;
+                moved[code] = (moved[code] + step.moves[code].clamp(-longest, longest)).clamp(low, high);
                 let change = (moved[code] - fit.candidates.phase_steps[code]).squared();
                 moving = moving | (fit.candidates.active[code] & change.gt(step.variances[code] * CONVERGED + 1e-9));
             }

@@ -62,7 +62,8 @@ impl Limits {
                 0.0
             },
             soaked: over_floor(incoherent.max(1.0), SHAPE_RATE / 10.0),
-            // Fisher's test: the largest of Q exponential powers holds over g of their sum with chance Q·(1 − g)^(Q − 1).
+            // Fisher's test: the largest of Q exponential powers holds over g of their sum with chance Q·(1 − g)^(Q −
+            // 1).
             subband_share: (1.0 - (SHAPE_RATE / subbands).powf((subbands - 1.0).recip())) as f32,
             position_share: power_ratio_threshold(coherent, coherent, SHAPE_RATE).recip(),
             block_ratio: power_ratio_threshold(snapshots, snapshots, SCREENING_RATE / (blocks * (blocks - 1.0))),

@@ -62,7 +62,8 @@ impl<const CAP: usize> Search<CAP> {
         learn_noise(self, plan);
     }
 
-    /// The noise that the last search left on a subcarrier of the first group, or that earlier slots had if that is more.
+    /// The noise that the last search left on a subcarrier of the first group, or that earlier slots had if that is
+    /// more.
     pub fn noise_power(&self) -> f32 {
         let Group { noise, level, .. } = &self.groups[0];
         let live = noise.antennas.iter().filter(|antenna| antenna.is_live);
@@ -79,7 +80,13 @@ impl<const CAP: usize> Search<CAP> {
 }
 
 kernel! {
-    fn run<const CAP: usize>(search: &mut Search<CAP>, plan: &Plan<CAP>, slot: &Slot, full: u64, found: &mut Vec<Detection>) {
+    fn run<const CAP: usize>(
+        search: &mut Search<CAP>,
+        plan: &Plan<CAP>,
+        slot: &Slot,
+        full: u64,
+        found: &mut Vec<Detection>,
+    ) {
         let Search { groups, leakage } = search;
         found.clear();
         for (index, (group, values)) in groups.iter_mut().zip(slot.groups()).enumerate() {

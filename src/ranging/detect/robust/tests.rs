@@ -137,7 +137,8 @@ fn a_neighbours_leak_is_not_taken_for_a_first_path() {
 fn a_station_far_outside_the_cell_is_still_measured() {
     for delay in [-90, -40, 280, 330] {
         let settings = format!(
-            "sim.channel=cable sim.snr_db=30 sim.delay_samples={delay} sim.active_subchannels=1 sim.stations_per_subchannel=1"
+            "sim.channel=cable sim.snr_db=30 sim.delay_samples={delay} sim.active_subchannels=1 \
+             sim.stations_per_subchannel=1"
         );
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);

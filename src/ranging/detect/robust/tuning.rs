@@ -249,7 +249,8 @@ pub const SPILL_MARGIN: f32 = 30.0;
 
 // A spoiled slot.
 
-/// The variance of the residual's power over time, against that of steady noise, which gets there once in 500 slots or less.
+/// The variance of the residual's power over time, against that of steady noise, which gets there once in 500 slots or
+/// less.
 pub const BURSTINESS: f32 = 3.0;
 /// The ratio between the noise in the prefixes and in the windows that neither a band filter nor chance gives.
 pub const NOISE_DISAGREEMENT: f32 = 1.4;

@@ -68,7 +68,11 @@ fn before_block<const CAP: usize>(split: &Split<CAP>, block: usize) -> Step {
 }
 
 kernel! {
-    fn regress<const CAP: usize>(blocks: Blocks<CAP>, group: &GroupSplit<CAP>, first_block: usize) -> (ComplexLanes, Lanes) {
+    fn regress<const CAP: usize>(
+        blocks: Blocks<CAP>,
+        group: &GroupSplit<CAP>,
+        first_block: usize,
+    ) -> (ComplexLanes, Lanes) {
         let (mut correlation, mut information) = (ComplexLanes::ZERO, Lanes::ZERO);
         for ((stations, residuals), &weight) in group.stations.iter().zip(&group.residuals).zip(&group.weights) {
             let mut stepped = [ComplexLanes::ZERO; CAP];
