@@ -57,7 +57,6 @@ impl<'a> Reception<'a> {
     pub fn run(mut self, source: Box<dyn Source>) -> anyhow::Result<()> {
         let (air, flags) = (self.config.air(), &self.args.outputs);
         let sample_rate_hz = air.sample_rate_hz;
-        tracing::info!("receiving {}", self.heading);
         let Outputs { sinks: mut outputs, deliveries } = flags.open_feeds(self.config)?;
         let start_monitor = |address| {
             Monitor::start(address, &self.heading, air, Arc::clone(&self.counters), deliveries.clone()).with_context(
@@ -70,6 +69,7 @@ impl<'a> Reception<'a> {
             outputs.push((Role::Named, monitor.sink()));
         }
         outputs.extend(flags.open_files(self.config)?);
+        tracing::info!("receiving {}", self.heading);
         let mut sinks: Vec<(Role, &mut dyn Sink)> = Vec::new();
         sinks.extend(outputs.iter_mut().map(|(role, sink)| (*role, sink.as_mut() as &mut dyn Sink)));
         sinks.extend(self.sinks.into_iter().map(|sink| (Role::Command, sink as &mut dyn Sink)));

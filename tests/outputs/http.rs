@@ -46,13 +46,14 @@ fn promtool_accepts_the_metrics_and_they_equal_the_closing_summary() {
     promtool.finish().succeeded();
     for (line, names) in [
         ("slots", &["slots", "processed_slots", "lost_slots", "skipped_slots"][..]),
-        ("responses", &["responses", "collisions"]),
+        ("responses", &["responses", "collisions", "out_of_range", "disturbed"]),
         ("losses", &["lost_samples", "gaps"]),
         ("published", &["published_messages", "dropped_messages"]),
     ] {
         let values: Vec<_> = names.iter().map(|name| metric(&text, &format!("{name}_total"))).collect();
         assert_eq!(values, summary_line(&outcome, line), "{line}");
-        assert!(!values.contains(&0), "{line}: {values:?}");
+        // A disturbed response is never a collision, and nearly all of these are disturbed.
+        assert!(names.iter().zip(&values).all(|(&name, &value)| value > 0 || name == "collisions"), "{values:?}");
     }
     assert_eq!(metric(&text, "latency_seconds_count"), metric(&text, "processed_slots_total"));
     assert!(metric(&text, "clipped_samples_total") > 0);

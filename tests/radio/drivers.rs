@@ -1,6 +1,6 @@
 //! The habits of particular radios and drivers, each read from the driver's source.
 
-use crate::bench::{Bench, ONE_STATION, PPS, SLOW_10MHZ, SLOW_CELL, command, each, number, sent_bursts, slots_in};
+use crate::bench::{Bench, ONE_STATION, PPS, SLOW_10MHZ, SLOW_CELL, command, each, notices, number, sent_bursts, slots_in};
 use crate::common::Outcome;
 
 /// The long lead is for a busy machine.
@@ -101,7 +101,7 @@ fn an_rtl_sdr_that_counts_bytes_as_ticks_still_sizes_its_gaps() {
     // The read before a loss is dropped with it.
     let lost: Vec<_> = outcome.records("gap").iter().map(|gap| number(gap, "lost_samples")).collect();
     assert!(lost == [7001.0] || lost == [7001.0 + 4096.0], "{lost:?}");
-    assert!(outcome.records("notice").is_empty());
+    assert!(notices(&outcome).is_empty());
 }
 
 #[test]

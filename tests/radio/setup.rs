@@ -67,7 +67,7 @@ fn settings_are_read_back_and_reported() {
         ] {
             outcome.assert_says(0, expected);
         }
-        assert!(!outcome.stderr.contains("transmitting"));
+        assert!(outcome.stderr.contains("not transmitting") && !outcome.stderr.contains("transmitting at"));
     });
 }
 
