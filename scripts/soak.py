@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Runs `rangerx run` on the virtual radio, and prints its losses, latency, CPU by thread and memory.
 
-The cell is cell-10mhz; at another rate it keeps its 5 ms frame. Exits 1 if a slot is lost or memory grows.
+The cell is cell-10mhz, which at another rate keeps its 5 ms frame, or the one that --config names.
+Exits 1 if a slot is lost or memory grows.
 Linux only. Build first: cargo build --release --features soapy
 """
 
@@ -69,6 +70,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("seconds", type=float, nargs="?", default=600, help="the length of the run (default: 600)")
     parser.add_argument("rate", type=float, nargs="?", default=11.2e6, help="samples a second (default: 11.2e6)")
+    parser.add_argument("--config", help="another cell, such as lte-10mhz, at its own rate")
     parser.add_argument("--like", default="uhd", choices=["uhd", "lime", "remote", "plain"], help="the driver's habits")
     parser.add_argument("--transfer", type=float, default=0.0007, help="seconds between the radio's transfers")
     parser.add_argument("--beacon", action="store_true", help="also transmit the beacon, on the virtual radio")
@@ -84,6 +86,7 @@ def main() -> int:
     frame = round(args.rate * FRAME_S)
     keys = {"sample_rate_hz": args.rate, "frame_samples": frame, "slot_offset_samples": frame * 3 // 5}
     cell = ["--config", "cell-10mhz", *(f"--set=waveform.{key}={value}" for key, value in keys.items())]
+    cell = ["--config", args.config] if args.config else cell
     cell += [f"--set={setting}" for setting in args.set]
     plugins = subprocess.check_output([ROOT / "hw/virtual-radio/build"], text=True).strip()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
@@ -95,7 +98,7 @@ def main() -> int:
         device = f"driver=virtual,like={args.like},transfer={args.transfer},profile=1,file={folder}/cell"
         device += f",rates={args.radio_rate}" if args.radio_rate else ""
         words = [args.program, "run", *cell, "--device", device, "--format", "jsonl", "--duration", str(args.seconds)]
-        words += ["--beacon", "--frequency", "2.45GHz"] if args.beacon else []
+        words += ["--frequency", "2.45GHz", *(["--beacon"] if args.beacon else [])]
         environment = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": plugins, "SOAPY_SDR_ROOT": folder}
         with subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=log) as run:
             time.sleep(WARM_UP_S)

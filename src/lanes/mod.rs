@@ -8,11 +8,13 @@
 mod complex;
 mod fft;
 mod mask;
+mod packed;
 mod real;
 
 pub(crate) use complex::ComplexLanes;
 pub(crate) use fft::InverseDft;
 pub(crate) use mask::Mask;
+pub(crate) use packed::{Factors, PACKED};
 pub(crate) use real::Lanes;
 
 /// Subchannels handled at once.

@@ -6,7 +6,7 @@ use super::PrachCell;
 use super::downconvert::Decimator;
 use super::geometry::{Bounds, Geometry};
 use super::tones::ToneRemover;
-use super::vector::{energy, rotate_into};
+use super::vector::energy;
 use crate::air::{Demodulate, Demodulated, UnusableSlot, own_slot};
 
 /// Powers outside this range would underflow or overflow single precision.
@@ -36,8 +36,6 @@ pub(super) struct BandSplitter {
     antennas: usize,
     decimator: Decimator,
     tones: ToneRemover,
-    /// One antenna's slot with one occasion at 0 Hz, between zeros.
-    shifted: Vec<Complex32>,
 }
 
 impl BandSplitter {
@@ -47,8 +45,7 @@ impl BandSplitter {
         let stop_db = if cell.air.subchannels > 1 { STOP_AMONG_OCCASIONS_DB } else { STOP_DB };
         let decimator =
             Decimator::new(cell.air.symbol_samples / symbol_samples, geometry.bins() as f64 / symbol_samples, stop_db);
-        let shifted = vec![Complex32::ZERO; cell.air.grid.slot_samples() + 4 * decimator.reach()];
-        Self { cell: cell.clone(), geometry, antennas, decimator, tones: ToneRemover::new(geometry), shifted }
+        Self { cell: cell.clone(), geometry, antennas, decimator, tones: ToneRemover::new(geometry) }
     }
 
     pub fn empty_bands(&self) -> Bands {
@@ -58,21 +55,20 @@ impl BandSplitter {
 
     pub fn split(&mut self, slot: u64, samples: &[Complex32], bands: &mut Bands) -> Result<(), UnusableSlot> {
         let (cell, geometry, timing) = (&self.cell, &self.geometry, self.cell.timing(slot));
-        let (ratio, padding) = (cell.air.symbol_samples / geometry.symbol_samples as f64, 2 * self.decimator.reach());
+        let ratio = cell.air.symbol_samples / geometry.symbol_samples as f64;
         let buffer_start = timing.start_samples + timing.prefix_samples - geometry.origin as f64 * ratio;
         let narrow = |time: f64| (((time - buffer_start) / ratio).ceil() as usize).min(geometry.samples);
         let valid = narrow(-0.5)..narrow(timing.slot_samples as f64 - 0.5);
-        let first_time = padding as f64 + buffer_start + valid.start as f64 * ratio;
+        let first_time = buffer_start + valid.start as f64 * ratio;
         bands.bounds = Bounds { prefix_samples: (timing.prefix_samples / ratio) as f32, valid: valid.clone() };
 
         let mut total_energy = 0.0;
         for (index, band) in bands.samples.chunks_exact_mut(geometry.samples).enumerate() {
             let length = samples.len() / self.antennas;
-            let shifted = &mut self.shifted[padding..][..length];
             let received = &samples[index % self.antennas * length..][..length];
-            rotate_into(shifted, received, -cell.centre_hz(index / self.antennas) / cell.air.sample_rate_hz);
+            let centre_cycles = cell.centre_hz(index / self.antennas) / cell.air.sample_rate_hz;
             band.fill(Complex32::ZERO);
-            self.decimator.apply(&self.shifted, first_time, &mut band[valid.clone()]);
+            self.decimator.apply(received, centre_cycles, first_time, &mut band[valid.clone()]);
             total_energy += energy(band);
             self.tones.clean(band, valid.clone(), geometry.window_start());
         }

@@ -33,8 +33,14 @@ pub(super) struct Root {
 
 impl Root {
     pub fn new(number: usize, length: usize) -> Self {
-        let inverse = (1..length).find(|candidate| candidate * number % length == 1).expect("the length is prime");
+        // By Fermat's little theorem, since the length is prime.
+        let step = |power: usize, bit: u32| power * power * number.pow(((length - 2) >> bit) as u32 & 1) % length;
+        let inverse = (0..=length.ilog2()).rev().fold(1, step);
         Self { number, length, inverse }
+    }
+
+    pub fn of_inverse(inverse: usize, length: usize) -> Self {
+        Self { number: Self::new(inverse, length).inverse, length, inverse }
     }
 
     pub fn of_logical(index: usize, length: usize) -> Self {
@@ -53,9 +59,21 @@ impl Root {
     /// The sequence's DFT at subcarrier k, which may lie beyond its ends, with magnitude 1 and up to one phase for
     /// all: exp(j2π·(u⁻¹·k² + k)/2L), with the halving done modulo L.
     pub fn subcarrier(self, k: i64) -> Complex32 {
+        UNIT_ROOTS[usize::from(self.length == LONG)][self.steps(k)]
+    }
+
+    /// [`Self::subcarrier`] from `first` on. The exponent is quadratic, so its second difference is constant.
+    pub fn subcarriers(self, first: i64) -> impl Iterator<Item = Complex32> {
+        let (units, length) = (&UNIT_ROOTS[usize::from(self.length == LONG)], self.length);
+        let add = move |a: usize, b: usize| if a + b < length { a + b } else { a + b - length };
+        let start = (self.steps(first), (self.steps(first + 1) + length - self.steps(first)) % length);
+        std::iter::successors(Some(start), move |&(steps, rise)| Some((add(steps, rise), add(rise, self.inverse))))
+            .map(move |(steps, _)| units[steps])
+    }
+
+    fn steps(self, k: i64) -> usize {
         let length = self.length as i64;
-        let steps = ((self.inverse as i64 * k + 1) * k * ((length + 1) / 2)).rem_euclid(length);
-        UNIT_ROOTS[usize::from(self.length == LONG)][steps as usize]
+        ((self.inverse as i64 * k + 1) * k * ((length + 1) / 2)).rem_euclid(length) as usize
     }
 
     /// C_v for each of this root's preambles, with `zone` chips for each.
@@ -138,6 +156,14 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn a_run_of_subcarriers_is_each_of_them(number in 1..SHORT, is_long: bool, first in -999..999i64) {
+            let root = if is_long { Root::new(6 * number, LONG) } else { Root::new(number, SHORT) };
+            prop_assert_eq!(root.number * root.inverse % root.length, 1);
+            prop_assert_eq!(Root::of_inverse(root.inverse, root.length), root);
+            prop_assert!(root.subcarriers(first).zip(first..first + 999).all(|(value, k)| value == root.subcarrier(k)));
+        }
+
         #[test]
         fn in_set_a_no_preamble_meets_another_one_subcarrier_off(logical in 0..LONG - 1, zone in 0..15usize) {
             let (root, zone) = (Root::of_logical(logical, LONG), LTE_FORMATS[0].zones(true)[zone]);

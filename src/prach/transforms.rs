@@ -89,7 +89,7 @@ pub(super) struct Window {
 /// A root's subcarriers and those in the margins, scaled so that its waveform has power 1.
 pub(super) fn root_bins(geometry: &Geometry, root: Root) -> Vec<Complex32> {
     let (margin, scale) = (geometry.margin as i64, (geometry.subcarriers as f32).sqrt().recip());
-    (-margin..geometry.subcarriers as i64 + margin).map(|k| root.subcarrier(k) * scale).collect()
+    root.subcarriers(-margin).take(geometry.bins()).map(|value| value * scale).collect()
 }
 
 /// Fills `bins` with `root`, as [`root_bins`] gives it, late by `lag_chips`.

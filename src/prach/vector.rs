@@ -4,57 +4,71 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::lanes::{LANES, Lanes, kernel};
+use crate::lanes::{Factors, LANES, Lanes, PACKED, kernel};
 
 /// Samples between two steps of an oscillator in double precision.
-const RUN: usize = 64;
+const RUN: usize = 128;
 
-pub(super) fn floats(values: &[Complex32]) -> &[f32] {
+fn floats(values: &[Complex32]) -> &[f32] {
     bytemuck::cast_slice(values)
 }
 
 kernel! {
     /// Multiplies each of `values` by its factor.
     pub(super) fn multiply(values: &mut [Complex32], factors: &[Complex32]) {
-        values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+        multiply_inlined(values, factors);
     }
+}
+
+#[inline(always)]
+fn multiply_inlined(values: &mut [Complex32], factors: &[Complex32]) {
+    let count = values.len().min(factors.len());
+    let ((whole, rest), (factors, last)) = (values[..count].as_chunks_mut(), factors[..count].as_chunks());
+    for (values, &factors) in whole.iter_mut().zip(factors) {
+        *values = Factors::of(factors).times(Lanes::pack(*values)).unpack();
+    }
+    rest.iter_mut().zip(last).for_each(|(value, factor)| *value *= factor);
 }
 
 kernel! {
     /// out = a·conj(b).
     pub(super) fn correlate(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
-        out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a * b.conj());
+        let count = out.len().min(a.len()).min(b.len());
+        let (whole, rest) = out[..count].as_chunks_mut();
+        let ((whole_a, rest_a), (whole_b, rest_b)) = (a[..count].as_chunks(), b[..count].as_chunks());
+        for (out, (&a, &b)) in whole.iter_mut().zip(whole_a.iter().zip(whole_b)) {
+            *out = Factors::conjugates_of(b).times(Lanes::pack(a)).unpack();
+        }
+        rest.iter_mut().zip(rest_a.iter().zip(rest_b)).for_each(|(out, (a, b))| *out = a * b.conj());
     }
 }
 
 kernel! {
     /// out += gain·values.
     pub(super) fn add_scaled(out: &mut [Complex32], values: &[Complex32], gain: Complex32) {
-        out.iter_mut().zip(values).for_each(|(out, value)| *out += value * gain);
+        let (count, gains) = (out.len().min(values.len()), Factors::of([gain; PACKED]));
+        let ((whole, rest), (values, last)) = (out[..count].as_chunks_mut(), values[..count].as_chunks());
+        for (out, &values) in whole.iter_mut().zip(values) {
+            *out = (Lanes::pack(*out) + gains.times(Lanes::pack(values))).unpack();
+        }
+        rest.iter_mut().zip(last).for_each(|(out, value)| *out += value * gain);
     }
 }
 
 kernel! {
     /// Σ a·conj(b), over runs of one length.
     pub(super) fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
-        dot_inlined(a, b)
+        let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks(), b.as_chunks());
+        let (mut straight, mut crossed) = (Lanes::ZERO, Lanes::ZERO);
+        for (&a, &b) in whole_a.iter().zip(whole_b) {
+            straight += Lanes::pack(a) * Lanes::pack(b);
+            crossed += Lanes::pack(a) * Lanes::pack(b).swapped();
+        }
+        // Hidden from the compiler, which would otherwise shape the loop's vectors after the sums below.
+        let (straight, crossed) = std::hint::black_box((straight, crossed));
+        let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
+        rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
     }
-}
-
-/// [`dot`], for use inside another kernel.
-#[inline(always)]
-pub(super) fn dot_inlined(a: &[Complex32], b: &[Complex32]) -> Complex32 {
-    let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let (mut straight, mut crossed) = (Lanes::ZERO, Lanes::ZERO);
-    for (&a, &b) in whole_a.iter().zip(whole_b) {
-        let (a, b): ([f32; LANES], [f32; LANES]) = (bytemuck::cast(a), bytemuck::cast(b));
-        straight += Lanes(a) * Lanes(b);
-        crossed += Lanes(a) * Lanes([b[1], b[0], b[3], b[2], b[5], b[4], b[7], b[6]]);
-    }
-    // Hidden from the compiler, which would otherwise shape the loop's vectors after the sums below.
-    let (straight, crossed) = std::hint::black_box((straight, crossed));
-    let imaginary = (crossed * Lanes([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])).sum();
-    rest_a.iter().zip(rest_b).fold(Complex32::new(straight.sum(), imaginary), |sum, (a, b)| sum + a * b.conj())
 }
 
 kernel! {
@@ -85,21 +99,13 @@ kernel! {
     /// Multiplies value n by exp(j2π·(first_cycles + n·cycles_per_sample)).
     pub(super) fn rotate(values: &mut [Complex32], first_cycles: f64, cycles_per_sample: f64) {
         let ((within_run, step), mut phasor) = (one_run(cycles_per_sample), Complex64::cis(TAU * first_cycles));
+        let mut turns = within_run;
         for run in values.chunks_mut(RUN) {
-            let first = single(phasor);
-            run.iter_mut().zip(&within_run).for_each(|(value, within)| *value *= first * within);
-            phasor *= step;
-        }
-    }
-}
-
-kernel! {
-    /// Fills `out` with what [`rotate`] makes of `values`, from no cycles.
-    pub(super) fn rotate_into(out: &mut [Complex32], values: &[Complex32], cycles_per_sample: f64) {
-        let ((within_run, step), mut phasor) = (one_run(cycles_per_sample), Complex64::ONE);
-        for (out, run) in out.chunks_mut(RUN).zip(values.chunks(RUN)) {
-            let first = single(phasor);
-            out.iter_mut().zip(run).zip(&within_run).for_each(|((out, value), within)| *out = value * (first * within));
+            let first = Factors::of([single(phasor); PACKED]);
+            for (turns, &within) in turns.as_chunks_mut().0.iter_mut().zip(within_run.as_chunks().0) {
+                *turns = first.times(Lanes::pack(within)).unpack();
+            }
+            multiply_inlined(run, &turns);
             phasor *= step;
         }
     }
@@ -147,11 +153,13 @@ mod tests {
             prop_assert!((dot(&a, &b) - plain).norm() < 1e-3);
             prop_assert!((energy(&a) - dot(&a, &a).re).abs() < 1e-3);
             prop_assert_eq!(largest(floats(&a)), floats(&a).iter().copied().fold(0.0, f32::max));
-            let (mut rotated, mut copied) = (a.clone(), b);
-            rotate(&mut rotated, 0.0, step);
-            rotate_into(&mut copied, &a, step);
-            prop_assert_eq!(&copied, &rotated);
-            rotated.copy_from_slice(&a);
+            let (mut products, mut sums, gain) = (a.clone(), a.clone(), Complex32::new(0.3, -2.0));
+            multiply(&mut products, &b);
+            add_scaled(&mut sums, &b, gain);
+            prop_assert!((0..a.len()).all(|n| products[n] == a[n] * b[n] && sums[n] == a[n] + b[n] * gain));
+            correlate(&mut products, &a, &b);
+            prop_assert!((0..a.len()).all(|n| products[n] == a[n] * b[n].conj()));
+            let mut rotated = a.clone();
             rotate(&mut rotated, first, step);
             for (n, (rotated, a)) in rotated.iter().zip(&a).enumerate() {
                 let turn = Complex32::cis((TAU * (first + n as f64 * step).fract()) as f32);

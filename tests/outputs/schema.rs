@@ -18,7 +18,7 @@ fn every_record_fits_the_schema_and_a_damaged_one_does_not() {
     let replay =
         |flags| json_lines(&run_in(folder.path(), &format!("replay {flags} --format jsonl")).succeeded().stdout);
     let records = ["cell", "marked --beacon"].map(replay).concat();
-    run_in(folder.path(), "synth uplink --config lte-10mhz --duration 0.01").succeeded();
+    run_in(folder.path(), "synth uplink --config lte-10mhz --duration 0.05").succeeded();
     let bursts = json_lines(&run_in(folder.path(), "scan uplink --format jsonl").succeeded().stdout);
     let prach = [replay("uplink"), bursts.clone()].concat();
     assert!(!bursts.is_empty() && verdicts(&prach) == vec!["valid"; prach.len()], "{prach:?}");

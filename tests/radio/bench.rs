@@ -142,7 +142,12 @@ pub fn slots_in(seconds: f64) -> u64 {
 /// The radio's own. The detector has others for slots that a fault has clipped or put off the grid.
 pub fn notices(outcome: &Outcome) -> Vec<String> {
     let is_radios = |notice: &&Value| !notice["message"].as_str().unwrap().starts_with("a slot is disturbed");
-    outcome.records("notice").iter().filter(is_radios).map(|notice| notice["kind"].as_str().unwrap().to_owned()).collect()
+    outcome
+        .records("notice")
+        .iter()
+        .filter(is_radios)
+        .map(|notice| notice["kind"].as_str().unwrap().to_owned())
+        .collect()
 }
 
 /// The stream index of the last response.

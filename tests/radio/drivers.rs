@@ -1,6 +1,8 @@
 //! The habits of particular radios and drivers, each read from the driver's source.
 
-use crate::bench::{Bench, ONE_STATION, PPS, SLOW_10MHZ, SLOW_CELL, command, each, notices, number, sent_bursts, slots_in};
+use crate::bench::{
+    Bench, ONE_STATION, PPS, SLOW_10MHZ, SLOW_CELL, command, each, notices, number, sent_bursts, slots_in,
+};
 use crate::common::Outcome;
 
 /// The long lead is for a busy machine.

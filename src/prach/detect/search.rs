@@ -3,9 +3,9 @@
 use num_complex::Complex32;
 
 use super::plan::{Band, Peak, Plan};
-use crate::lanes::{LANES, Lanes, kernel};
+use crate::lanes::{ComplexLanes, LANES, Lanes, kernel};
 use crate::prach::transforms::{Transform, Window};
-use crate::prach::vector::{energy, floats, largest};
+use crate::prach::vector::{energy, largest};
 
 /// The peaks that are offered for a closer look. The true one may be behind one or two of noise.
 const CANDIDATES: usize = 3;
@@ -127,17 +127,13 @@ kernel! {
 kernel! {
     /// The largest value that [`add_heights`] adds, for weights of 1 and `between_weight`.
     fn highest(profile: &[Complex32], between_weight: f32) -> f32 {
-        let powers = |values: Lanes| {
-            let Lanes(s) = values.squared();
-            Lanes(s) + Lanes([s[1], s[0], s[3], s[2], s[5], s[4], s[7], s[6]])
-        };
         let (mut on, mut between) = (Lanes::ZERO, Lanes::ZERO);
-        for (&values, &next) in floats(profile).as_chunks().0.iter().zip(floats(&profile[1..]).as_chunks().0) {
-            on = on.max(powers(Lanes(values)));
-            between = between.max(powers(Lanes(values) + Lanes(next)));
+        for (values, next) in profile.as_chunks().0.iter().zip(profile[1..].as_chunks().0) {
+            let (values, next) = (ComplexLanes::unordered(values), ComplexLanes::unordered(next));
+            (on, between) = (on.max(values.power()), between.max((values + next).power()));
         }
         let (on, between) = std::hint::black_box((on, between));
-        let last = (profile.len() - LANES / 2..profile.len()).map(|n| {
+        let last = (profile.len() - LANES..profile.len()).map(|n| {
             profile[n].norm_sqr().max(between_weight * (profile[n] + profile[(n + 1) % profile.len()]).norm_sqr())
         });
         last.fold(on.largest().max(between_weight * between.largest()), f32::max)

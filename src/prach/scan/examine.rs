@@ -6,29 +6,27 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 
 use super::ScannedBurst;
-use super::edges::{ends_with_band, fills, first_subcarrier};
+use super::edges::{ends_with_band, fills, first_subcarrier, is_comb};
 use super::extent::{Candidate, Despread, candidates};
-use super::trigger::{Trigger, product_distances};
+use super::roots::{RootFinder, Sighting};
+use super::trigger::Trigger;
 use crate::air::MAX_ANTENNAS;
 use crate::prach::detect::channel::TapFitter;
 use crate::prach::downconvert::Decimator;
 use crate::prach::format::Format;
 use crate::prach::geometry::Geometry;
-use crate::prach::sequence::Root;
 use crate::prach::tones::ToneRemover;
 use crate::prach::transforms::{Transform, Window, delayed, repeat, root_bins};
-use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, rotate_into, vertex};
+use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, vertex};
 
 /// Devices that are told apart in one place.
 const MAX_BURSTS: usize = 12;
 /// How often a cutout follows a burst that lies to its side.
 const MAX_MOVES: usize = 6;
-/// The roots that the product of subcarriers suggests, of which the best is taken.
-const ROOTS_TRIED: usize = 4;
-/// A root's correlation peak over the mean, which noise passes once in 10⁶ looks.
-const ROOT_THRESHOLD: f32 = 24.0;
-/// The same over the whole burst, after all the choices that fitting it makes.
+/// A burst's energy over the noise, after all the choices that fitting it makes.
 const BURST_THRESHOLD: f64 = 45.0;
+/// The same against the noise all through it. Among loud neighbours, slices of their reference signals reach 55.
+const LEAST_ENERGY: f32 = 70.0;
 /// A burst this far under the strongest in its place may be what subtracting that has left: 30 dB, or 18 dB if it
 /// has the same root or its mirror image.
 const RANGE: f32 = 1e-3;
@@ -41,16 +39,6 @@ pub(super) struct Held<'a> {
     pub start: i64,
     /// Those that the stream really had. The others are zeros.
     pub valid: Range<usize>,
-}
-
-/// A root in the narrow band.
-#[derive(Clone, Copy, Debug)]
-struct Sighting {
-    root: Root,
-    lag_chips: f32,
-    cfo: f32,
-    /// On one subcarrier of one symbol.
-    noise: f32,
 }
 
 /// A stretch of the stream in the narrow band around a trigger.
@@ -90,11 +78,9 @@ pub(super) struct Examiner {
     candidates: Vec<Candidate>,
     decimator: Decimator,
     transform: Transform,
-    /// For the tone that gives the root away.
-    tone_transform: Transform,
+    roots: RootFinder,
     tones: ToneRemover,
     taps: TapFitter,
-    shifted: Vec<Complex32>,
 }
 
 impl Examiner {
@@ -109,10 +95,9 @@ impl Examiner {
         Self {
             decimator: Decimator::new(ratio, geometry.bins() as f64 / size as f64, 50.0),
             transform: Transform::new(size),
-            tone_transform: Transform::new(2 * symbol.length.next_power_of_two()),
+            roots: RootFinder::new(symbol, geometry),
             tones: ToneRemover::new(geometry),
             taps: TapFitter::new(&geometry, 1),
-            shifted: Vec::new(),
             symbol,
             rate_hz,
             geometry,
@@ -135,7 +120,7 @@ impl Examiner {
     pub fn examine(&mut self, held: &Held<'_>, trigger: &Trigger) -> Vec<ScannedBurst> {
         // Most triggers are noise, and their own window shows that.
         let window_only = self.cut_out(held, trigger, 0, trigger.symbols * self.geometry.symbol_samples);
-        if self.find_root(&window_only).is_none() {
+        if self.roots.find(&window_only.samples, window_only.window).is_none() {
             return Vec::new();
         }
         let (mut trigger, mut moves) = (*trigger, 0);
@@ -143,7 +128,7 @@ impl Examiner {
         let mut cutout = self.cut_out(held, &trigger, before, self.geometry.samples);
         let (mut bursts, mut noise) = (Vec::<Taken>::new(), 0.0);
         while bursts.len() < MAX_BURSTS {
-            let Some(sighting) = self.find_root(&cutout) else { break };
+            let Some(sighting) = self.roots.find(&cutout.samples, cutout.window) else { break };
             let taken = match self.measure(&mut cutout, sighting, held, &trigger) {
                 Measured::Burst(taken) => *taken,
                 Measured::Aside(spacings) if bursts.is_empty() && moves < MAX_MOVES => {
@@ -173,19 +158,20 @@ impl Examiner {
             }
         }
         let noise_dbfs = 10.0 * (noise * self.symbol.length as f32).log10();
-        bursts.iter().map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst }).collect()
+        let bursts =
+            bursts.iter().map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst });
+        // The extent was fitted against the noise in one window. Loud neighbours beside it can add to a score.
+        let energy = |burst: &ScannedBurst| {
+            10f32.powf(burst.snr_db / 10.0) * (burst.shape.length * burst.shape.repetitions) as f32
+        };
+        bursts.filter(|burst| energy(burst) > LEAST_ENERGY).collect()
     }
 
     /// `length` samples of the narrow band, from `before` the trigger's start.
     fn cut_out(&mut self, held: &Held<'_>, trigger: &Trigger, before: usize, length: usize) -> Cutout {
-        let (ratio, reach) = (self.ratio(), self.decimator.reach());
+        let (ratio, mut samples) = (self.ratio(), vec![Complex32::ZERO; length]);
         let start = trigger.start as f64 - before as f64 * ratio;
-        let first = start as usize - reach;
-        let count = (length as f64 * ratio) as usize + 2 * reach + 2;
-        self.shifted.resize(self.shifted.len().max(count), Complex32::ZERO);
-        rotate_into(&mut self.shifted[..count], &held.samples[first..][..count], -trigger.centre_hz / self.rate_hz);
-        let mut samples = vec![Complex32::ZERO; length];
-        self.decimator.apply(&self.shifted, start - first as f64, &mut samples);
+        self.decimator.apply(held.samples, trigger.centre_hz / self.rate_hz, start, &mut samples);
         let narrow = |place: usize| (((place as f64 - start) / ratio).ceil() as usize).min(length);
         let valid = narrow(held.valid.start)..narrow(held.valid.end);
         self.tones.clean(&mut samples, valid.clone(), before);
@@ -196,50 +182,6 @@ impl Examiner {
         let mut bins = vec![Complex32::ZERO; self.geometry.bins()];
         self.transform.demodulate(&self.geometry, samples, window, &mut bins);
         bins
-    }
-
-    /// The strongest root in the trigger's window, over a few offsets.
-    fn find_root(&mut self, cutout: &Cutout) -> Option<Sighting> {
-        let offsets = [0.0, 0.5].map(|cfo| self.best_root(&cutout.samples, Window { cfo, ..cutout.window }));
-        let (height, sighting) = offsets.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?;
-        (height > ROOT_THRESHOLD).then_some(sighting)
-    }
-
-    /// With its correlation peak over the mean.
-    fn best_root(&mut self, samples: &[Complex32], window: Window) -> Option<(f32, Sighting)> {
-        let (geometry, length) = (self.geometry, self.symbol.length);
-        let mut bins = self.bins(samples, window);
-        // Strong neighbours in the margins must not drown the preamble.
-        let mut powers: Vec<_> = bins[geometry.band()].iter().map(Complex32::norm_sqr).collect();
-        let ceiling = 3.0 * *powers.select_nth_unstable_by(length / 2, f32::total_cmp).1;
-        let scale = Some(ceiling.sqrt().recip()).filter(|scale| scale.is_finite())?;
-        bins.iter_mut().for_each(|bin| *bin *= scale * (ceiling / bin.norm_sqr()).sqrt().min(1.0));
-
-        let mut tones: Vec<_> = (1..length).map(|inverse| (inverse, 0.0)).collect();
-        for distance in product_distances(&self.symbol) {
-            let tone = self.tone_transform.profile(&bins[..bins.len() - distance], &bins[distance..]);
-            for (inverse, height) in &mut tones {
-                *height +=
-                    tone[(*inverse * distance % length * tone.len() + length / 2) / length % tone.len()].norm_sqr();
-            }
-        }
-        tones.select_nth_unstable_by(ROOTS_TRIED, |a, b| b.1.total_cmp(&a.1));
-
-        let mean = energy(&bins) / length as f32;
-        let mut tried = |&(inverse, _): &(usize, f32)| {
-            let root = Root::new(Root::new(inverse, length).inverse, length);
-            let profile = self.transform.profile(&bins, &root_bins(&geometry, root));
-            let (place, top) =
-                profile.iter().map(Complex32::norm_sqr).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-            let beside = |step: usize| profile[(place + step) % profile.len()].norm();
-            let lag_samples = place as f32 + vertex(beside(profile.len() - 1), top.sqrt(), beside(1));
-            let noise = (mean * window.repetitions as f32) / (scale * scale);
-            Some((
-                top / mean,
-                Sighting { root, lag_chips: lag_samples / geometry.samples_per_chip(), cfo: window.cfo, noise },
-            ))
-        };
-        tones[..ROOTS_TRIED].iter().filter_map(&mut tried).max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The root's subcarriers at its lag, with zeros in the margins.
@@ -306,7 +248,9 @@ impl Examiner {
             let whole = first as i64 - geometry.margin as i64;
             let is_settled = turn == 2 || turn == 1 && whole == 0 && step.abs() * (repetitions as f32) < 0.02;
             let is_whole = || {
-                fills(&response[first..][..length], noise)
+                let band = &response[first..][..length];
+                fills(band, noise)
+                    && !comb_periods(&self.symbol).iter().any(|&period| is_comb(band, period))
                     && ends_with_band(&response, first..first + length, noise, could_be_sounding)
             };
             if is_settled && !is_whole() {
@@ -385,6 +329,15 @@ impl Examiner {
         });
         let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[geometry.band()])).sum();
         (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
+    }
+}
+
+/// Every wider spacing is a multiple of this one's times one of these.
+fn comb_periods(symbol: &Format) -> &'static [usize] {
+    match symbol.symbol_ticks {
+        1024 => &[],
+        2048 => &[2],
+        _ => &[2, 3],
     }
 }
 

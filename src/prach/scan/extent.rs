@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::prach::format::{EXTRA_PREFIX_TICKS, Format, LTE_FORMATS, NR_FORMATS};
+use crate::prach::format::{DATA_SYMBOL_TICKS, EXTRA_PREFIX_TICKS, Format, LTE_FORMATS, NR_FORMATS};
 use crate::prach::geometry::Geometry;
 
 /// A format this close to the best in log-likelihood is named too.
@@ -15,6 +15,9 @@ const MISFIT: f64 = 10.0;
 const MISFIT_SHARE: f64 = 0.12;
 /// For each symbol's worth of a burst that lies outside the stream, so that the shortest that fits is taken.
 const UNSEEN_PENALTY: f64 = 2.0;
+/// A burst this many times as long as a data symbol must explain `OVER_SYMBOL` more than any such stretch of it does.
+const LONGER_THAN_SYMBOL: f64 = 1.4;
+const OVER_SYMBOL: f64 = 8.0;
 
 /// A format with its name's standard.
 #[derive(Clone, Copy, Debug)]
@@ -133,8 +136,19 @@ impl Despread {
         let rivals = extents.iter().filter(|other| other.candidate.format.name != best.candidate.format.name);
         let rival = rivals.max_by(|a, b| a.score.total_cmp(&b.score)).filter(|rival| best.score - rival.score < DOUBT);
         let free_score = self.score(free.clone());
-        (free_score - best.score < MISFIT + MISFIT_SHARE * free_score)
+        (free_score - best.score < MISFIT + MISFIT_SHARE * free_score && self.outlasts_a_data_symbol(&best, geometry))
             .then_some(Extent { other_format: rival.map(|rival| rival.candidate.format.name), ..best })
+    }
+
+    /// A weak reference signal with noise beside it can fit a longer format nearly as well as its own length.
+    fn outlasts_a_data_symbol(&self, extent: &Extent, geometry: &Geometry) -> bool {
+        let seen = self.seen(&extent.samples(geometry));
+        let samples_per_tick = geometry.symbol_samples as f64 / f64::from(extent.candidate.format.symbol_ticks);
+        let lengths = [DATA_SYMBOL_TICKS, DATA_SYMBOL_TICKS / 2].map(|ticks| f64::from(ticks) * samples_per_tick);
+        lengths.into_iter().filter(|length| seen.len() as f64 > LONGER_THAN_SYMBOL * length).all(|length| {
+            let (starts, length) = (seen.start as i64 - length as i64 / 2..seen.end as i64, length as i64);
+            best_place(starts, |start| self.score(start..start + length)).1 < extent.score - OVER_SYMBOL
+        })
     }
 }
 

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::lanes::kernel;
+use crate::lanes::{ComplexLanes, Factors, Lanes, PACKED, kernel};
 use crate::prach::format::Format;
 use crate::prach::vector::{correlate, dot, largest, multiply, rotate};
 
@@ -27,6 +27,8 @@ const TONE_THRESHOLD: f32 = 16.0;
 const CHUNK: usize = 16;
 /// Bins in which a tone is looked for: a preamble always fills most of one such segment.
 const SEGMENT: usize = 512;
+/// A tone is weak where the bins lie between the subcarriers, so windows in turn have theirs moved by these spacings.
+const TONE_OFFSETS: [f64; 2] = [0.0, 0.5];
 
 /// The distances of the subcarriers that are multiplied. Next neighbours would make a tone of any burst's edges. The
 /// tones of two devices on one root can cancel, but hardly at every distance; the watch uses only the first.
@@ -46,31 +48,17 @@ pub(super) struct Trigger {
     pub height: f32,
 }
 
-impl Trigger {
-    /// Whether it is a tone too high to come from a burst at another spacing.
-    pub fn is_plain_tone(&self) -> bool {
-        self.symbols == 1 && self.height > 0.2 * SEGMENT as f32
-    }
-}
-
-/// Which sign is watched for.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Sign {
-    Repeat,
-    /// With the bins this far, in spacings, from whole multiples of the spacing.
-    Tone(f64),
-}
-
 pub(super) struct Watcher {
-    sign: Sign,
     format: Format,
     rate_hz: f64,
     /// A symbol to the nearest sample.
     size: usize,
+    /// Windows that start in one symbol.
+    per_symbol: usize,
     fft: Arc<dyn Fft<f32>>,
     segment_fft: Arc<dyn Fft<f32>>,
-    /// Conjugated.
-    window: Vec<Complex32>,
+    /// For each of [`TONE_OFFSETS`], and conjugated.
+    tapers: [Vec<Complex32>; 2],
     /// The last three windows' phases, from the lowest frequency up.
     spectra: [Vec<Complex32>; 3],
     products: Vec<Complex32>,
@@ -79,66 +67,73 @@ pub(super) struct Watcher {
     chunk_turns: Vec<Complex32>,
     heights: Vec<f32>,
     scratch: Vec<Complex32>,
-    pub triggers: Vec<Trigger>,
+    triggers: Vec<Trigger>,
 }
 
 impl Watcher {
-    pub fn new(format: Format, sign: Sign, rate_hz: f64) -> Self {
+    /// For all the formats that have the same symbol as this one.
+    pub fn new(format: Format, rate_hz: f64) -> Self {
         let symbol_samples = rate_hz / format.spacing_hz();
         let (size, mut planner) = (symbol_samples.round() as usize, FftPlanner::new());
         let (fft, segment_fft) = (planner.plan_fft_forward(size), planner.plan_fft_forward(SEGMENT));
-        let taper = |n: usize| {
+        let weight = |n: usize| {
             let from_end = (n as f32 + 0.5).min(size as f32 - n as f32 - 0.5) / (TAPER * size as f32);
             Complex32::from((FRAC_PI_2 * from_end.min(1.0)).sin().powi(2))
         };
-        let mut window: Vec<_> = (0..size).map(taper).collect();
-        // This also puts the lowest frequency in the first bin.
-        let offset = if let Sign::Tone(offset) = sign { offset } else { 0.0 };
-        rotate(&mut window, 0.0, (offset - (size / 2) as f64) / size as f64);
+        let tapers = TONE_OFFSETS.map(|offset| {
+            let mut taper: Vec<_> = (0..size).map(weight).collect();
+            // This also puts the lowest frequency in the first bin.
+            rotate(&mut taper, 0.0, (offset - (size / 2) as f64) / size as f64);
+            taper
+        });
         let mut chunk_turns = vec![Complex32::ONE; size / CHUNK];
         let cycles_per_bin = (symbol_samples - size as f64) / size as f64;
         rotate(&mut chunk_turns, -cycles_per_bin * (size / 2) as f64, cycles_per_bin * CHUNK as f64);
         let zeros = |length| vec![Complex32::ZERO; length];
         Self {
+            // Format 3 is alone at its spacing, and fills three windows wherever they start.
+            per_symbol: if format.repetitions > 2 { 1 } else { 2 },
             scratch: zeros(fft.get_inplace_scratch_len().max(segment_fft.get_inplace_scratch_len())),
             spectra: std::array::from_fn(|_| zeros(size)),
             products: zeros(size),
             sums: zeros(SEGMENT.max(size / CHUNK)),
             heights: vec![0.0; SEGMENT.max(size / CHUNK)],
             triggers: Vec::new(),
-            sign,
             format,
             rate_hz,
             size,
             fft,
             segment_fft,
-            window,
+            tapers,
             chunk_turns,
         }
     }
 
-    /// Lists the triggers that start in `starts`. `samples` goes on for three symbols after those.
-    pub fn watch(&mut self, samples: &[Complex32], starts: Range<usize>) {
+    /// The triggers that start in `block` or up to a symbol after it. `samples` goes on for three symbols more.
+    pub fn watch(&mut self, samples: &[Complex32], block: Range<usize>) -> &[Trigger] {
         self.triggers.clear();
-        let (size, looks_back) = (self.size, matches!(self.sign, Sign::Repeat));
-        let place = |half: usize| starts.start + half / 2 * size + half % 2 * (size / 2);
-        let earlier = if looks_back { 2 } else { 0 };
-        for half in (0..).take_while(|&half: &usize| place(half.saturating_sub(earlier)) < starts.end) {
-            let spectrum = &mut self.spectra[half % 3];
-            correlate(spectrum, &samples[place(half)..][..size], &self.window);
+        let (size, per_symbol, is_repeated) = (self.size, self.per_symbol, self.format.repetitions > 1);
+        let place = |window: usize| block.start + window * size / per_symbol;
+        let earlier = if is_repeated { per_symbol } else { 0 };
+        for window in (0..).take_while(|&window: &usize| place(window.saturating_sub(earlier)) < block.end + size) {
+            let (spectrum, offset) = (&mut self.spectra[window % 3], if is_repeated { 0 } else { window % 2 });
+            correlate(spectrum, &samples[place(window)..][..size], &self.tapers[offset]);
             self.fft.process_with_scratch(spectrum, &mut self.scratch);
             keep_phases(spectrum);
-            match self.sign {
-                Sign::Repeat if half >= 2 => self.look_for_repeats(half % 3, (half - 2) % 3, place(half - 2)),
-                Sign::Repeat => {}
-                Sign::Tone(offset) => self.look_for_tones(half % 3, offset, place(half)),
+            if !is_repeated {
+                self.look_for_tones(window % 3, TONE_OFFSETS[offset], place(window));
+            } else if let Some(before) = window.checked_sub(earlier) {
+                self.look_for_repeats(window % 3, before % 3, place(before));
             }
         }
+        &self.triggers
     }
 
     fn look_for_repeats(&mut self, later: usize, earlier: usize, start: usize) {
         let (chunks, wide) = (self.size / CHUNK, (self.format.length / CHUNK).min(self.size / CHUNK));
-        chunk_dots(&mut self.sums[..chunks], &self.spectra[later], &self.spectra[earlier]);
+        let parts = self.products.as_chunks_mut().0;
+        chunk_dots(parts, &self.spectra[later], &self.spectra[earlier]);
+        self.sums[..chunks].iter_mut().zip(parts).for_each(|(sum, [a, b, c, d])| *sum = (*a + *c) + (*b + *d));
         multiply(&mut self.sums[..chunks], &self.chunk_turns);
         let (mut sum, places) = (self.sums[..wide - 1].iter().sum::<Complex32>(), chunks + 1 - wide);
         for first in 0..places {
@@ -208,14 +203,24 @@ impl Watcher {
 
 kernel! {
     fn keep_phases(values: &mut [Complex32]) {
-        values.iter_mut().for_each(|value| *value *= (value.norm_sqr() + f32::MIN_POSITIVE).sqrt().recip());
+        let (whole, rest) = values.as_chunks_mut();
+        for values in whole {
+            let lanes = ComplexLanes::unordered(values);
+            *values = lanes.scale(lanes.power().rough_recip_sqrt()).reordered();
+        }
+        rest.fill(Complex32::ZERO);
     }
 }
 
 kernel! {
-    fn chunk_dots(sums: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
-        for ((sum, a), b) in sums.iter_mut().zip(a.as_chunks::<CHUNK>().0).zip(b.as_chunks::<CHUNK>().0) {
-            *sum = crate::prach::vector::dot_inlined(a, b);
+    /// Σ a·conj(b) over each chunk, in parts.
+    fn chunk_dots(parts: &mut [[Complex32; PACKED]], a: &[Complex32], b: &[Complex32]) {
+        for ((parts, a), b) in parts.iter_mut().zip(a.as_chunks::<CHUNK>().0).zip(b.as_chunks::<CHUNK>().0) {
+            let mut sum = Lanes::ZERO;
+            for (&a, &b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+                sum += Factors::conjugates_of(b).times(Lanes::pack(a));
+            }
+            *parts = sum.unpack();
         }
     }
 }

@@ -129,13 +129,14 @@ impl<const CAP: usize> Recheck<CAP> {
     fn investigate(&mut self, inquiry: &mut Inquiry<'_, CAP>, slot: &Slot, is_lasting: bool) -> Option<Disturbance> {
         self.repaired.copy_values(slot);
         let noise_before = inquiry.search.noise_power();
-        if is_sound_bench(inquiry) {
+        let is_bench = is_bench(inquiry.found);
+        if is_bench && !inquiry.search.groups.iter().any(|group| group.noise.has_risen()) {
             self.blanker.take(inquiry.samples);
         } else {
             self.remove_impulses(inquiry, slot, is_lasting);
         }
         // Aligned stations with equal phases can add up to a pulse, and taking that out only spoils the slot.
-        if inquiry.search.noise_power() > NOISE_DISAGREEMENT * noise_before {
+        if inquiry.search.noise_power() > noise_before * if is_bench { 1.0 } else { NOISE_DISAGREEMENT } {
             self.repaired.copy_values(slot);
             inquiry.search.run_again(inquiry.plan, &self.repaired, 0, inquiry.found);
         }
@@ -223,17 +224,14 @@ impl<const CAP: usize> Recheck<CAP> {
     }
 }
 
-/// Whether every station shares its delay with another in its subchannel, and nothing seems wrong with them.
-fn is_sound_bench<const CAP: usize>(inquiry: &Inquiry<'_, CAP>) -> bool {
+/// Whether most stations share their delay with another in their subchannel.
+fn is_bench(found: &[Detection]) -> bool {
     let is_level_with = |station: &Detection, other: &Detection| {
         (other.subchannel == station.subchannel && other.code != station.code)
             && (other.delay_samples - station.delay_samples).abs() < 0.5
     };
-    let is_sound =
-        |station: &Detection| !station.collision && inquiry.found.iter().any(|other| is_level_with(station, other));
-    !inquiry.found.is_empty()
-        && inquiry.found.iter().all(is_sound)
-        && !inquiry.search.groups.iter().any(|group| group.noise.has_risen())
+    let is_level = |station: &&Detection| !station.collision && found.iter().any(|other| is_level_with(station, other));
+    4 * found.iter().filter(is_level).count() > 3 * found.len()
 }
 
 /// Gives each station its reading, and deals with what those out of range spill over the others.
