@@ -51,6 +51,11 @@ impl Root {
         (0..self.length - 1).find(|&index| number_of_logical(index, self.length) == self.number).unwrap_or(0)
     }
 
+    /// How often its frequency runs through the band in one symbol.
+    pub fn sweeps(self) -> usize {
+        self.number.min(self.length - self.number)
+    }
+
     /// The root that a mirrored spectrum turns this one into.
     pub fn conjugate(self) -> Self {
         Self { number: self.length - self.number, inverse: self.length - self.inverse, ..self }

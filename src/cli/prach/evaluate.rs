@@ -238,6 +238,7 @@ const CASES: &[(&str, &[&str], f64, &[Sending<'_>])] = &[
     ("the same early on one root", &[LTE, ONE_ROOT], 1.04, &[(1, CABLE, 10.0, -4.0..=0.0, 0.0..=300.0)]),
     ("±550 Hz, 0 dB", &[LTE], 1.04, &[(1, CABLE, 0.0, 0.0..=95.0, 550.0..=550.0)]),
     ("±550 Hz on root 1", &[FORMAT_0], 1.04, &[(1, CABLE, 0.0, 0.0..=8.0, 550.0..=550.0)]),
+    ("fading at 20 dB on root 1", &[FORMAT_0], 2.55, &[(1, FADING, 20.0, 0.0..=9.0, 400.0..=400.0)]),
     ("±2.9 kHz, 15 dB", &[LTE, WIDE], 1.04, &[(1, CABLE, 15.0, 0.0..=95.0, 2900.0..=2900.0)]),
     ("up to 3 kHz on one root", &[LTE, WIDE, ONE_ROOT], 1.04, &[(1, CABLE, 15.0, 0.0..=8.0, 0.0..=3000.0)]),
     ("up to 5 kHz, outside the range", &[LTE], 1.04, &[(1, CABLE, 15.0, 0.0..=95.0, 700.0..=5000.0)]),

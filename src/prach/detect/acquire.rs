@@ -1,9 +1,8 @@
 //! A closer look at a peak: its best carrier offset and delay as a single path, and whether it stands out of the noise.
 
-use std::f32::consts::TAU;
-
 use num_complex::Complex32;
 
+use super::blocks::{BLOCKS_PER_SYMBOL, Blocks};
 use super::plan::{Band, Peak, PerAntenna, Plan};
 use super::threshold::log_likelihood_ratio;
 use crate::air::MAX_ANTENNAS;
@@ -11,16 +10,13 @@ use crate::prach::geometry::Geometry;
 use crate::prach::transforms::{Transform, Window, delayed, repeat};
 use crate::prach::vector::{correlate, dot, energy, vertex};
 
-/// The window is despread in this many blocks a symbol, which follow an offset of one spacing.
-const BLOCKS_PER_SYMBOL: usize = 8;
-const MAX_BLOCKS: usize = 12 * BLOCKS_PER_SYMBOL;
-/// Offsets are tried this often in one cycle over the window.
-const STEPS_PER_CYCLE: usize = 4;
 /// Noise averaged over the repetitions may be this much over what each one's own suggests, by chance.
 const AVERAGE_OVER_SINGLE: f32 = 1.2;
 /// A preamble lasts the whole window. A peak that has more than this from one quarter of it is something short that
 /// resembles a root, such as a reference signal; in the weakest device noise does that once in 10⁴.
 const LARGEST_PART: f32 = 0.6;
+/// The same for a root that takes longer than that to sweep the band, so that echoes make it fade in time.
+const LARGEST_PART_OF_SWEEP: f32 = 0.85;
 /// Single precision and the filter leave this much of any signal behind.
 pub(super) const LEAST_NOISE: f32 = 1e-7;
 
@@ -32,14 +28,6 @@ pub(super) struct Sighting {
     pub gains: PerAntenna<Complex32>,
     /// On one subcarrier of one repetition: all that is not this path.
     pub noise: PerAntenna<f32>,
-}
-
-/// What despreading makes of a peak.
-struct Tone {
-    cfo: f32,
-    height: f32,
-    /// The largest share of the height that comes from one quarter of the time.
-    largest_part: f32,
 }
 
 pub(super) struct Acquirer {
@@ -69,23 +57,28 @@ impl Acquirer {
 
     /// None unless the peak passes the threshold.
     pub fn look(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak) -> Option<Sighting> {
-        let Tone { cfo, largest_part, .. } = self.best_offset(plan, band, rough, 0);
+        let blocks = self.despread(plan, band, rough, 0);
+        let cfo = blocks.best_cfo(rough.cfo);
         let found = self.look_at(plan, band, Peak { cfo, ..rough });
         let (root, geometry) = (plan.cell.roots[rough.root].root, &plan.geometry);
-        if found.statistic <= plan.thresholds.device || largest_part > LARGEST_PART {
+        let sweeps = root.sweeps();
+        let most = if sweeps * geometry.repetitions < 4 { LARGEST_PART_OF_SWEEP } else { LARGEST_PART };
+        if found.statistic <= plan.thresholds.device || blocks.largest_part(cfo) > most {
             return None;
         }
-        if geometry.repetitions > 1 || ![1, root.length - 1].contains(&root.inverse) {
+        if geometry.repetitions > 1 || sweeps > 1 {
             return Some(found);
         }
         // Roots 1 and L − 1 are plain chirps, so within one symbol a delay and an offset are nearly the same thing.
         // The prefix tells them apart.
         let prefix_blocks =
             (geometry.window_start() * BLOCKS_PER_SYMBOL / geometry.symbol_samples).min(BLOCKS_PER_SYMBOL / 2);
+        let scatter = blocks.scatter(cfo);
         let along_ridge = (-3..=3).map(|step| {
             let moved = Peak { lag_chips: found.peak.lag_chips + 0.2 * step as f32, ..found.peak };
-            let Tone { cfo, height, .. } = self.best_offset(plan, band, moved, prefix_blocks);
-            (Peak { cfo, ..moved }, height)
+            let blocks = self.despread(plan, band, moved, prefix_blocks);
+            let cfo = blocks.best_cfo(moved.cfo);
+            (Peak { cfo, ..moved }, blocks.chirp_likelihood(cfo, &found.noise, &scatter))
         });
         let (best, _) = along_ridge.max_by(|a, b| a.1.total_cmp(&b.1))?;
         Some(self.look_at(plan, band, best))
@@ -126,49 +119,16 @@ impl Acquirer {
         found
     }
 
-    /// Despread, the peak is a tone at its carrier offset. It is taken over the window and some blocks of the prefix.
-    fn best_offset(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak, prefix_blocks: usize) -> Tone {
-        let geometry = &plan.geometry;
-        let (blocks, block_samples) =
-            (BLOCKS_PER_SYMBOL * geometry.repetitions + prefix_blocks, geometry.symbol_samples / BLOCKS_PER_SYMBOL);
+    /// Over the window and some blocks of the prefix.
+    fn despread(&mut self, plan: &Plan, band: &Band<'_>, rough: Peak, prefix_blocks: usize) -> Blocks {
+        let (geometry, block_samples) = (&plan.geometry, plan.geometry.symbol_samples / BLOCKS_PER_SYMBOL);
         let start = geometry.window_start() - prefix_blocks * block_samples;
+        let end = geometry.window_start() + geometry.body_samples();
         // The whole spacings are taken off sample by sample, so that the blocks need follow only the rest.
         let whole = rough.cfo.round();
         delayed(geometry, &plan.roots[rough.root], rough.lag_chips, &mut self.sent);
         repeat(geometry, self.transform.waveform(&self.sent[geometry.band()]), whole, start, &mut self.waveform);
-        let mut sums = [[Complex32::ZERO; MAX_BLOCKS]; MAX_ANTENNAS];
-        for (samples, sums) in band.antennas(geometry).zip(&mut sums) {
-            let window = &samples[start..][..blocks * block_samples];
-            let (level, sent) = (energy(window).sqrt(), self.waveform.chunks_exact(block_samples).cycle());
-            for ((sum, received), sent) in sums.iter_mut().zip(window.chunks_exact(block_samples)).zip(sent) {
-                *sum = if level > 0.0 { dot(received, sent) / level } else { Complex32::ZERO };
-            }
-        }
-        let height = |cfo: f32| {
-            let step = Complex32::cis(-TAU * (cfo - whole) / BLOCKS_PER_SYMBOL as f32);
-            let tone = |sums: &[Complex32; MAX_BLOCKS]| {
-                sums[..blocks].iter().rfold(Complex32::ZERO, |sum, block| sum * step + block)
-            };
-            sums[..plan.antennas].iter().map(|sums| tone(sums).norm_sqr()).sum::<f32>().sqrt()
-        };
-        let steps = (STEPS_PER_CYCLE * geometry.repetitions) as i32;
-        let tried = (-3 * steps / 4..=3 * steps / 4).map(|n| rough.cfo + n as f32 / steps as f32);
-        let mut cfo =
-            tried.map(|cfo| (cfo, height(cfo))).max_by(|a, b| a.1.total_cmp(&b.1)).map_or(rough.cfo, |top| top.0);
-        for step in [1.0, 0.25].map(|share| share / steps as f32) {
-            cfo += step * vertex(height(cfo - step), height(cfo), height(cfo + step));
-        }
-        let step = Complex32::cis(-TAU * (cfo - whole) / BLOCKS_PER_SYMBOL as f32);
-        let mut parts = [0.0; MAX_BLOCKS];
-        for sums in &sums[..plan.antennas] {
-            let turns = || std::iter::successors(Some(Complex32::ONE), |turn| Some(turn * step));
-            let turned = || sums[..blocks].iter().zip(turns()).map(|(block, turn)| block * turn);
-            let total: Complex32 = turned().sum();
-            parts.iter_mut().zip(turned()).for_each(|(part, block)| *part += (block * total.conj()).re);
-        }
-        let quarters = parts[..blocks].windows(blocks / 4).map(|quarter| quarter.iter().sum::<f32>());
-        let height = height(cfo);
-        Tone { cfo, height, largest_part: quarters.fold(0.0, f32::max) / (height * height) }
+        Blocks::new(band.antennas(geometry).map(|samples| &samples[start..end]), &self.waveform, whole)
     }
 
     fn best_lag(&mut self, plan: &Plan, rough: Peak, energies: &PerAntenna<f32>) -> f32 {

@@ -203,9 +203,12 @@ impl Fitter {
             self.taps.pass_through(taps, &gains, &self.sent_symbol, &mut self.symbol);
             repeat(geometry, &self.symbol, window.cfo, span.start, &mut self.scratch[span.clone()]);
             weigh_by_curve(geometry, window, curve, span.clone(), &mut self.scratch);
-            add_scaled(&mut samples[span.clone()], &self.scratch[span.clone()], -Complex32::ONE);
-            add_scaled(&mut burst[span.clone()], &self.scratch[span.clone()], Complex32::ONE);
-            total += power;
+            // On a slow sweep the taps can gather the change at one end, where the curve would overshoot it manyfold.
+            let (left, change) = (&mut samples[span.clone()], &self.scratch[span.clone()]);
+            let share = (dot(left, change).re / energy(change).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0);
+            add_scaled(left, change, (-share).into());
+            add_scaled(&mut burst[span.clone()], change, share.into());
+            total += share * power;
         }
         total
     }

@@ -1,6 +1,7 @@
 //! One occasion's narrow bands in, devices out. `docs/prach-method.md` explains each step.
 
 mod acquire;
+mod blocks;
 mod canceller;
 pub(super) mod channel;
 mod correlator;

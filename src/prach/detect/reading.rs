@@ -4,6 +4,8 @@
 //! frequency look the same. They differ in where the burst begins and ends, and in which subcarriers lie at its
 //! edges. Each reading gets the log-likelihood of that evidence, less a penalty for lying outside the cell.
 
+use std::ops::Range;
+
 use num_complex::{Complex32, Complex64};
 
 use super::acquire::{Acquirer, Sighting};
@@ -34,6 +36,8 @@ const UNSEEN: f32 = 0.8;
 const PER_SPACING: f32 = 1.0;
 /// Two readings inside the cell this close in score cannot be told apart.
 const DOUBT: f32 = 2.0;
+/// A root that sweeps the band at most this often in a symbol stays in one part of it all through a zone.
+const SLOW_SWEEPS: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Reading {
@@ -86,6 +90,8 @@ impl Reader {
         // The edges' own evidence for the best reading, and the most that they have for any.
         let (mut best_edges, mut most_edges) = (0.0, 0f32);
         let (mut best, mut rival) = ((f32::NEG_INFINITY, Reading::default()), f32::NEG_INFINITY);
+        // The best of those that are neither early nor outside the cell.
+        let mut ordinary = best;
         for whole in std::iter::once(0).chain((1..=geometry.margin as i32).flat_map(|whole| [-whole, whole])) {
             let cfo = peak.cfo + whole as f32;
             let lag_chips = (peak.lag_chips - (whole * preambles.root.inverse as i32) as f32).rem_euclid(length);
@@ -102,17 +108,27 @@ impl Reader {
                     let in_time = self.evidence_for(burst, blur) - unseen;
                     let score = in_time + edges - delay_penalty - cfo_penalty - PER_SPACING * cfo.abs();
                     let is_outside = priors.is_far(delay_chips) || cfo_penalty >= OUTSIDE;
+                    let (peak, is_off_frequency) = (Peak { lag_chips, cfo, ..peak }, cfo_penalty >= OUTSIDE / 2.0);
+                    let reading =
+                        Reading { peak, preamble, delay_chips, is_outside, is_off_frequency, is_doubtful: false };
+                    if score > ordinary.0 && !is_outside && delay_chips > -ON_TIME_CHIPS {
+                        ordinary = (score, reading);
+                    }
                     if score > best.0 {
                         (rival, best_edges) = (if best.1.is_outside { rival } else { best.0 }, edges);
-                        let (peak, is_off_frequency) = (Peak { lag_chips, cfo, ..peak }, cfo_penalty >= OUTSIDE / 2.0);
-                        best = (
-                            score,
-                            Reading { peak, preamble, delay_chips, is_outside, is_off_frequency, is_doubtful: false },
-                        );
+                        best = (score, reading);
                     } else if !is_outside {
                         rival = rival.max(score);
                     }
                 }
+            }
+        }
+        if preambles.root.sweeps() <= SLOW_SWEEPS && best.0 > ordinary.0 {
+            let [claimed, usual] =
+                [best, ordinary].map(|(_, reading)| geometry.burst(band.bounds, reading.delay_chips));
+            let lead = best.0 - self.unmatched_absence(claimed, usual) - ordinary.0;
+            if lead < 0.0 {
+                return Reading { is_doubtful: -lead < DOUBT, ..ordinary.1 };
             }
         }
         // A preamble on other resource blocks correlates as far as it overlaps, and runs on past the band's edge.
@@ -152,8 +168,16 @@ impl Reader {
         highest - lowest
     }
 
+    /// How much more evidence the `claimed` burst has from the signal's absence where only the `usual` one lies, than
+    /// from its presence where only the claimed one does. On a slow sweep, a notch in the channel gives as much.
+    fn unmatched_absence(&self, claimed: Range<usize>, usual: Range<usize>) -> f32 {
+        let shared = claimed.start.max(usual.start)..claimed.end.min(usual.end);
+        let beyond_shared = |burst: Range<usize>| self.evidence_for(burst, 0) - self.evidence_for(shared.clone(), 0);
+        (-beyond_shared(usual) - beyond_shared(claimed).max(0.0)).max(0.0)
+    }
+
     /// That the burst fills these samples, with each edge wherever within `blur` samples it fits best.
-    fn evidence_for(&self, burst: std::ops::Range<usize>, blur: usize) -> f32 {
+    fn evidence_for(&self, burst: Range<usize>, blur: usize) -> f32 {
         let near = |edge: usize| self.evidence[edge.saturating_sub(blur)..].iter().take(2 * blur + 1).copied();
         near(burst.end).fold(f32::NEG_INFINITY, f32::max) - near(burst.start).fold(f32::INFINITY, f32::min)
     }
@@ -193,7 +217,7 @@ fn edge_evidence(plan: &Plan, sighting: &Sighting, responses: &[Complex32], whol
     let inside = if length > 200 { 24 } else { 6 };
     let mut sum = 0.0;
     for (response, noise) in responses.chunks_exact(geometry.bins()).zip(sighting.noise).filter(|pair| pair.1 > 0.0) {
-        let edge = |bins: std::ops::Range<usize>, reference: usize| {
+        let edge = |bins: Range<usize>, reference: usize| {
             let expected = response[reference..][..inside].iter().sum::<Complex32>() / inside as f32;
             let variance = noise / (length * geometry.repetitions) as f32 + MISMATCH * expected.norm_sqr();
             let ratios = response[bins].iter().map(|&received| presence(received, expected));
