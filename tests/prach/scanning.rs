@@ -106,7 +106,8 @@ fn the_table_the_csv_the_picture_and_the_annotations_show_the_same_bursts() {
 #[test]
 fn a_radio_is_scanned_as_its_recording_is() {
     let folder = Folder::with_recording(&format!("{LTE} {SCENE} --duration 0.1"));
-    let radio = "scan --device driver=virtual,file=cell --frequency 1G --duration 0.1 --format jsonl";
+    // The recording ends with its last occasion, and the radio then plays it again.
+    let radio = "scan --device driver=virtual,file=cell --frequency 1G --duration 0.092 --format jsonl";
     let roots = |bursts: Vec<Value>| Vec::from_iter(bursts.iter().map(|burst| burst["root"].as_u64().unwrap()));
     let from_file = roots(folder.run("scan cell --format jsonl").succeeded().records("burst"));
     let from_radio = roots(folder.run_with_radio(&format!("{radio} --sample-rate 3.84M")).succeeded().records("burst"));

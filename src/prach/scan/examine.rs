@@ -11,6 +11,7 @@ use super::extent::{Candidate, Despread, candidates};
 use super::roots::{RootFinder, Sighting};
 use super::trigger::Trigger;
 use crate::air::MAX_ANTENNAS;
+use crate::prach::cell::DELAY_SPREAD_US;
 use crate::prach::detect::channel::TapFitter;
 use crate::prach::downconvert::Decimator;
 use crate::prach::format::Format;
@@ -25,12 +26,16 @@ const MAX_BURSTS: usize = 12;
 const MAX_MOVES: usize = 6;
 /// A burst's energy over the noise, after all the choices that fitting it makes.
 const BURST_THRESHOLD: f64 = 45.0;
-/// The same against the noise all through it. Among loud neighbours, slices of their reference signals reach 55.
-const LEAST_ENERGY: f32 = 70.0;
-/// A burst this far under the strongest in its place may be what subtracting that has left: 30 dB, or 18 dB if it
-/// has the same root or its mirror image.
-const RANGE: f32 = 1e-3;
-const SAME_ROOT_RANGE: f32 = 0.016;
+/// The same against the noise all through it: half of what the triggers need. Among loud neighbours, slices of their
+/// reference signals reach 100.
+const LEAST_ENERGY: f32 = 200.0;
+/// Twice that for a burst that could be a sounding signal, since only five of its subcarriers say that it is not.
+const LEAST_ENERGY_LIKE_SOUNDING: f32 = 2.0 * LEAST_ENERGY;
+/// A burst this far under another in its place may be what subtracting that has left. Less is enough if it has the
+/// same root or its mirror image, and less again where an echo would lie.
+const RANGE_DB: f32 = 30.0;
+const SAME_ROOT_RANGE_DB: f32 = 18.0;
+const ECHO_RANGE_DB: f32 = 6.0;
 
 /// The stream as far as it is held.
 pub(super) struct Held<'a> {
@@ -60,6 +65,21 @@ struct Taken {
     span: Range<usize>,
     /// What is left on one subcarrier.
     noise: f32,
+}
+
+impl Taken {
+    fn is_leftover(&self, strong: &Self, geometry: &Geometry) -> bool {
+        let (root, other) = (self.sighting.root, strong.sighting.root);
+        let apart_us = geometry.wrapped(self.sighting.lag_chips - strong.sighting.lag_chips) / geometry.chips_per_us;
+        let range_db = if root == other && f64::from(apart_us.abs()) < DELAY_SPREAD_US {
+            ECHO_RANGE_DB
+        } else if root == other || root == other.conjugate() {
+            SAME_ROOT_RANGE_DB
+        } else {
+            RANGE_DB
+        };
+        self.burst.power_dbfs < strong.burst.power_dbfs - range_db
+    }
 }
 
 /// What a sighting turns out to be.
@@ -138,13 +158,8 @@ impl Examiner {
                 }
                 Measured::Aside(_) | Measured::NoPreamble => break,
             };
-            let burst = taken.burst;
             noise = taken.noise;
-            let is_leftover = |Taken { burst: strong, .. }: &Taken| {
-                let is_kin = burst.root == strong.root || burst.root + strong.root == self.symbol.length;
-                burst.power_dbfs < strong.power_dbfs + 10.0 * if is_kin { SAME_ROOT_RANGE } else { RANGE }.log10()
-            };
-            if bursts.iter().any(is_leftover) {
+            if bursts.iter().any(|strong| taken.is_leftover(strong, &self.geometry)) {
                 break;
             }
             bursts.push(taken);
@@ -161,10 +176,12 @@ impl Examiner {
         let bursts =
             bursts.iter().map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst });
         // The extent was fitted against the noise in one window. Loud neighbours beside it can add to a score.
-        let energy = |burst: &ScannedBurst| {
-            10f32.powf(burst.snr_db / 10.0) * (burst.shape.length * burst.shape.repetitions) as f32
+        let is_plain = |ScannedBurst { snr_db, shape, .. }: &ScannedBurst| {
+            let least =
+                if could_be_sounding(shape, shape.repetitions) { LEAST_ENERGY_LIKE_SOUNDING } else { LEAST_ENERGY };
+            10f32.powf(snr_db / 10.0) * (shape.length * shape.repetitions) as f32 > least
         };
-        bursts.filter(|burst| energy(burst) > LEAST_ENERGY).collect()
+        bursts.filter(is_plain).collect()
     }
 
     /// `length` samples of the narrow band, from `before` the trigger's start.
@@ -244,14 +261,18 @@ impl Examiner {
             sighting.noise =
                 (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[geometry.band()]) / length as f32);
             let first = first_subcarrier(&response, length, noise);
-            let could_be_sounding = self.symbol.symbol_ticks == 1024 && repetitions <= 2;
             let whole = first as i64 - geometry.margin as i64;
             let is_settled = turn == 2 || turn == 1 && whole == 0 && step.abs() * (repetitions as f32) < 0.02;
             let is_whole = || {
                 let band = &response[first..][..length];
                 fills(band, noise)
                     && !comb_periods(&self.symbol).iter().any(|&period| is_comb(band, period))
-                    && ends_with_band(&response, first..first + length, noise, could_be_sounding)
+                    && ends_with_band(
+                        &response,
+                        first..first + length,
+                        noise,
+                        could_be_sounding(&self.symbol, repetitions),
+                    )
             };
             if is_settled && !is_whole() {
                 return Measured::NoPreamble;
@@ -330,6 +351,11 @@ impl Examiner {
         let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[geometry.band()])).sum();
         (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
     }
+}
+
+/// A sounding signal fills every other subcarrier of one symbol at 15 kHz, which is two symbols at 30 kHz.
+fn could_be_sounding(symbol: &Format, repetitions: usize) -> bool {
+    symbol.symbol_ticks == 1024 && repetitions <= 2
 }
 
 /// Every wider spacing is a multiple of this one's times one of these.

@@ -181,8 +181,9 @@ fn uplink_subframe(random: &mut Random) -> Vec<Complex32> {
     samples
 }
 
-fn bursts_in_traffic(subframes: usize) -> Vec<ScannedBurst> {
-    let (mut random, mut scanner, mut bursts) = (Random::seed_from_u64(4), Scanner::new(RATE_HZ).unwrap(), Vec::new());
+fn bursts_in_traffic(subframes: usize, seed: u64) -> Vec<ScannedBurst> {
+    let (mut random, mut scanner, mut bursts) =
+        (Random::seed_from_u64(seed), Scanner::new(RATE_HZ).unwrap(), Vec::new());
     (0..subframes).for_each(|_| scanner.push(&uplink_subframe(&mut random), |burst| bursts.push(*burst)));
     scanner.finish(|burst| bursts.push(*burst));
     bursts
@@ -190,13 +191,13 @@ fn bursts_in_traffic(subframes: usize) -> Vec<ScannedBurst> {
 
 #[test]
 fn uplink_traffic_with_its_own_zadoff_chu_sequences_is_no_preamble() {
-    assert_eq!(bursts_in_traffic(500), []);
+    assert_eq!(bursts_in_traffic(500, 4), []);
 }
 
 #[test]
 #[ignore = "takes minutes; see docs/scan.md"]
-fn measure_a_minute_of_traffic() {
-    assert_eq!(bursts_in_traffic(60_000), []);
+fn measure_two_minutes_of_traffic() {
+    assert_eq!([4, 5].map(|seed| bursts_in_traffic(60_000, seed)), [[], []]);
 }
 
 #[test]
