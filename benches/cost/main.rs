@@ -26,14 +26,14 @@ fn main() {
 }
 
 fn stages() {
-    println!("| Detector | Slot | Floor, µs | Demodulate | Detect | Total p50 | p90 | p99 |");
-    println!("|---|---|---|---|---|---|---|---|");
+    println!("| Detector | Slot | Floor, µs | Demodulate | Detect | Total p50 | p90 | p99 | Mean |");
+    println!("|---|---|---|---|---|---|---|---|---|");
     for detector in ["robust", "music", "energy"] {
         for (name, load) in LOADS {
-            let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99], .. } =
+            let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99], mean, .. } =
                 Workload::new(&[&format!("detector.kind={detector}"), load], 1).measure();
             println!(
-                "| `{detector}` | {name} | {:.2} | {demodulate:.2} | {detect:.2} | {p50:.2} | {p90:.2} | {p99:.2} |",
+                "| `{detector}` | {name} | {:.2} | {demodulate:.2} | {detect:.2} | {p50:.2} | {p90:.2} | {p99:.2} | {mean:.2} |",
                 floor_ns / 1e3
             );
         }

@@ -43,7 +43,6 @@ fn cases() -> Vec<Case> {
 
 /// CPU for each occasion, in floors of one antenna.
 pub fn occasions() {
-    const SECONDS: f64 = 2.0;
     let folder = tempfile::tempdir().unwrap();
     println!("| Format | Roots | Floor, µs | Idle | One device | Eight | One, 2 antennas | One, 4 antennas |");
     println!("|---|---|---|---|---|---|---|---|");
@@ -52,10 +51,12 @@ pub fn occasions() {
         print!(" {:.1} |", median(|| case.idle_s() / case.floor_s()));
         for (devices, antennas) in [(1, 1), (8, 1), (1, 2), (1, 4)] {
             let scene = format!("--set=sim.stations_per_subchannel={devices} --set=sim.antennas={antennas}");
-            let path = record(folder.path(), &format!("{} {scene}", case.flags), SECONDS);
+            // Long enough that the program's start hardly counts.
+            let seconds = if devices * antennas == 1 { 1.0 } else { 0.3 };
+            let path = record(folder.path(), &format!("{} {scene}", case.flags), seconds);
             let words = format!("replay --sample-rate=30.72M --channels={antennas} {}", case.flags);
             let words = Vec::from_iter(words.split_whitespace());
-            print!(" {:.1} |", median(|| timed(&words, &path)[0] / (SECONDS * 1e3 * case.floor_s())));
+            print!(" {:.1} |", median(|| timed(&words, &path)[0] / (seconds * 1e3 * case.floor_s())));
         }
         println!();
     }

@@ -28,6 +28,8 @@ pub struct Cost {
     pub detect: f64,
     /// p50, p90 and p99 of both together.
     pub total: [f64; 3],
+    /// The mean of that, which has the few slots that get a second look.
+    pub mean: f64,
 }
 
 impl Workload {
@@ -72,6 +74,7 @@ impl Workload {
             demodulate: quantile(1, 0.5) / floor_ns,
             detect: quantile(2, 0.5) / floor_ns,
             total: [0.5, 0.9, 0.99].map(|share| quantile(3, share) / floor_ns),
+            mean: times[3].iter().sum::<f64>() / (times[3].len() as f64 * floor_ns),
         }
     }
 }

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::real::each_lane;
-use super::{ComplexLanes, LANES, Lanes};
+use super::{ComplexLanes, LANES, Lanes, kernel};
 
 /// Complex numbers in one vector.
 pub(crate) const PACKED: usize = LANES / 2;
@@ -79,6 +79,18 @@ impl Factors {
     #[inline(always)]
     pub fn times(self, packed: Lanes) -> Lanes {
         packed * self.real + packed.swapped() * self.imaginary
+    }
+}
+
+kernel! {
+    /// out += gain·values.
+    pub(crate) fn add_scaled(out: &mut [Complex32], values: &[Complex32], gain: Complex32) {
+        let (count, gains) = (out.len().min(values.len()), Factors::of([gain; PACKED]));
+        let ((whole, rest), (values, last)) = (out[..count].as_chunks_mut(), values[..count].as_chunks());
+        for (out, &values) in whole.iter_mut().zip(values) {
+            *out = (Lanes::pack(*out) + gains.times(Lanes::pack(values))).unpack();
+        }
+        rest.iter_mut().zip(last).for_each(|(out, value)| *out += value * gain);
     }
 }
 

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
+pub(super) use crate::lanes::add_scaled;
 use crate::lanes::{Factors, LANES, Lanes, PACKED, kernel};
 
 /// Samples between two steps of an oscillator in double precision.
@@ -40,18 +41,6 @@ kernel! {
             *out = Factors::conjugates_of(b).times(Lanes::pack(a)).unpack();
         }
         rest.iter_mut().zip(rest_a.iter().zip(rest_b)).for_each(|(out, (a, b))| *out = a * b.conj());
-    }
-}
-
-kernel! {
-    /// out += gain·values.
-    pub(super) fn add_scaled(out: &mut [Complex32], values: &[Complex32], gain: Complex32) {
-        let (count, gains) = (out.len().min(values.len()), Factors::of([gain; PACKED]));
-        let ((whole, rest), (values, last)) = (out[..count].as_chunks_mut(), values[..count].as_chunks());
-        for (out, &values) in whole.iter_mut().zip(values) {
-            *out = (Lanes::pack(*out) + gains.times(Lanes::pack(values))).unpack();
-        }
-        rest.iter_mut().zip(last).for_each(|(out, value)| *out += value * gain);
     }
 }
 

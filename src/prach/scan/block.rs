@@ -6,7 +6,9 @@ use std::ops::Range;
 use super::ScannedBurst;
 use super::copies::{is_copy, is_spur};
 use super::examine::{Examiner, Held};
-use super::trigger::{Trigger, Watcher};
+use super::products::ToneWatcher;
+use super::repeats::RepeatWatcher;
+use super::trigger::Trigger;
 use crate::prach::format::{Format, NR_FORMATS};
 
 /// The narrowest preamble, with room for a filter's edges.
@@ -16,6 +18,9 @@ pub(crate) const LOWEST_RATE_HZ: f64 = 1.1e6;
 const MAX_FRUITLESS_LOOKS: usize = 8;
 /// What a trigger's height counts for, against one at the next wider spacing.
 const NARROWER_RANK: f32 = 0.7;
+/// Format 3 sums six times as many bins as a short format, which repeats at its spacing too. Its heights are
+/// squeezed under this.
+const HIGHEST_RANK_OF_FORMAT_3: f32 = 128.0;
 /// A trigger that only touches a burst is that burst's edge if it is this much lower than the one that found it.
 const EDGE_HEIGHT_SHARE: f32 = 0.5;
 /// A burst that fills less than this of a trigger's window only touches it.
@@ -26,11 +31,13 @@ pub(super) struct BlockScanner {
     rate_hz: f64,
     /// Those that the rate can hold, the widest first.
     spacings: Vec<Spacing>,
+    /// For all but the last of those, and for the last.
+    repeats: Option<RepeatWatcher>,
+    tones: Option<ToneWatcher>,
 }
 
 struct Spacing {
     symbol: Format,
-    watcher: Watcher,
     examiner: Examiner,
 }
 
@@ -46,12 +53,15 @@ impl BlockScanner {
     pub fn new(rate_hz: f64) -> Self {
         let symbols = [NR_FORMATS[4].at_numerology(1), NR_FORMATS[4], NR_FORMATS[3], NR_FORMATS[0]];
         let fits = |symbol: &Format| rate_hz >= LOWEST_RATE_HZ / 1.05e6 * symbol.length as f64 * symbol.spacing_hz();
-        let spacing = |symbol: Format| Spacing {
-            symbol,
-            watcher: Watcher::new(symbol, rate_hz),
-            examiner: Examiner::new(symbol, rate_hz),
-        };
-        Self { rate_hz, spacings: symbols.into_iter().filter(fits).map(spacing).collect() }
+        let symbols = Vec::from_iter(symbols.into_iter().filter(fits));
+        let repeated = &symbols[..symbols.len().saturating_sub(1)];
+        let spacing = |&symbol: &Format| Spacing { symbol, examiner: Examiner::new(symbol, rate_hz) };
+        Self {
+            rate_hz,
+            spacings: symbols.iter().map(spacing).collect(),
+            repeats: (!repeated.is_empty()).then(|| RepeatWatcher::new(repeated, rate_hz)),
+            tones: symbols.last().map(|&symbol| ToneWatcher::new(symbol, rate_hz)),
+        }
     }
 
     /// What it may read on each side of a block.
@@ -62,12 +72,19 @@ impl BlockScanner {
     /// The bursts behind the triggers that start in `block`.
     pub fn scan(&mut self, held: &Held<'_>, block: Range<usize>) -> Vec<ScannedBurst> {
         let mut triggers = Vec::new();
-        for (index, spacing) in self.spacings.iter_mut().enumerate() {
-            triggers.extend(spacing.watcher.watch(held.samples, block.clone()).iter().map(|&trigger| (index, trigger)));
+        if let Some(repeats) = &mut self.repeats {
+            repeats.watch(held.samples, block.clone(), |index, trigger| triggers.push((index, trigger)));
+        }
+        if let Some(tones) = &mut self.tones {
+            tones.watch(held.samples, block.clone(), |trigger| triggers.push((self.spacings.len() - 1, trigger)));
         }
         // A burst is highest at its own spacing. At a wider one, slices of it could pass for bursts of their own. It
         // repeats at the narrower ones too, and if it is strong, nearly as plainly.
-        let rank = |(index, trigger): &(usize, Trigger)| trigger.height * NARROWER_RANK.powi(*index as i32);
+        let rank = |&(index, Trigger { height, .. }): &(usize, Trigger)| {
+            let is_format_3 = self.spacings[index].symbol.spacing_hz() == NR_FORMATS[3].spacing_hz();
+            NARROWER_RANK.powi(index as i32)
+                * if is_format_3 { height / (1.0 + height / HIGHEST_RANK_OF_FORMAT_3) } else { height }
+        };
         triggers.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
         let own = if held.valid.start < block.start { block.start as i64 } else { i64::MIN }..block.end as i64;
         let (mut found, mut fruitless) = (Vec::<Found>::new(), HashMap::new());

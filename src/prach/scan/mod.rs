@@ -11,6 +11,8 @@ mod examine;
 mod extent;
 mod findings;
 mod mismatch;
+mod products;
+mod repeats;
 mod roots;
 mod scanner;
 mod suggestion;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::trigger::product_distances;
+use super::products::product_distances;
 use crate::prach::format::Format;
 use crate::prach::geometry::Geometry;
 use crate::prach::sequence::Root;

@@ -17,6 +17,9 @@ use crate::ranging::waveform::{Cell, Slot};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Doubt {
     pub of_slot: bool,
+    /// Whether two stations in a subchannel have one delay, and one is well off frequency. In a full cell that is
+    /// common, and it matters only if they have one channel too.
+    pub of_pair: bool,
     /// Whether most blocks' prefixes hold more than they should, as they do under a lasting fault.
     pub of_every_prefix: bool,
     /// An alias would add too little to the prefixes to have shown, if its power there is under this.
@@ -43,6 +46,7 @@ pub(super) struct Gate {
 /// Sums over the stations of a slot.
 struct Census {
     is_odd: bool,
+    has_level_pair: bool,
     weakest_snr: f32,
     strongest_snr: f32,
     /// The power that their CFOs leave in the spare prefix.
@@ -97,6 +101,7 @@ impl Gate {
                 || (!found.is_empty() && is_mismatched)
                 || census.weakest_snr < WEAK_SNR.max(census.strongest_snr / SATELLITE_RATIO)
                 || found.iter().any(is_flagged),
+            of_pair: census.has_level_pair,
             of_every_prefix: 2 * excesses.iter().filter(|&&excess| excess > LASTING_MISMATCH + model_error).count()
                 > blocks,
             unseen_power: if self.is_envelope_known { room * expected / (1.0 - ENVELOPE_ERROR) } else { f32::INFINITY },
@@ -126,7 +131,7 @@ kernel! {
     fn take_census<const CAP: usize>(gate: &Gate, plan: &Plan<CAP>, search: &Search<CAP>) -> Census {
         let (cell, codes) = (&plan.cell, plan.blocks.codes());
         let (mut weakest, mut strongest, mut mismatch) = (Lanes::splat(f32::MAX), Lanes::ZERO, Lanes::ZERO);
-        let mut is_odd = false;
+        let (mut is_odd, mut has_level_pair) = (false, false);
         for (index, Group { noise, sources, evidence, .. }) in search.groups.iter().enumerate() {
             is_odd |= noise.has_risen();
             let Some(sources) = sources else { continue };
@@ -146,10 +151,12 @@ kernel! {
                     mimics = mimics | (is_off & other.looks_like_a_station & is_level);
                 }
             }
-            is_odd |= (odd | mimics).any();
+            is_odd |= odd.any();
+            has_level_pair |= mimics.any();
         }
         Census {
             is_odd,
+            has_level_pair,
             weakest_snr: -(-weakest).largest(),
             strongest_snr: strongest.largest(),
             mismatch: mismatch.sum() * cell.subcarriers() as f32 / cell.fft_size() as f32,

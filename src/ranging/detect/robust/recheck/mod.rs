@@ -92,7 +92,9 @@ impl<const CAP: usize> Recheck<CAP> {
         if let Some(samples) = slot.samples() {
             let inquiry = &mut Inquiry { plan, search, samples, found };
             let doubt = self.gate.doubt(plan, inquiry.search, slot, inquiry.found);
-            let is_suspect = doubt.of_slot || self.finds_an_alias(inquiry, slot, &doubt);
+            let is_suspect = doubt.of_slot
+                || (doubt.of_pair && self.finds_siblings(inquiry, slot))
+                || self.finds_an_alias(inquiry, slot, &doubt);
             if is_suspect || slot.is_routine_check {
                 self.wiring.examine(samples, slot, &mut self.demodulator);
             }
@@ -112,6 +114,15 @@ impl<const CAP: usize> Recheck<CAP> {
             station.collision &= !station.disturbed;
         }
         cause
+    }
+
+    /// Whether two stations with one delay have one channel.
+    fn finds_siblings(&mut self, inquiry: &Inquiry<'_, CAP>, slot: &Slot) -> bool {
+        self.split.update(inquiry.plan, inquiry.search, slot);
+        let is_pair = |station: &Detection, other: &Detection| {
+            are_level(station, other) && satellites::are_siblings(&self.split, station, other)
+        };
+        inquiry.found.iter().any(|station| inquiry.found.iter().any(|other| is_pair(station, other)))
     }
 
     /// Holds only the stations in doubt against the prefixes, with the others left in them as noise.
@@ -224,13 +235,15 @@ impl<const CAP: usize> Recheck<CAP> {
     }
 }
 
+/// Whether two stations in one subchannel have one delay.
+fn are_level(station: &Detection, other: &Detection) -> bool {
+    (other.subchannel == station.subchannel && other.code != station.code)
+        && (other.delay_samples - station.delay_samples).abs() < 0.5
+}
+
 /// Whether most stations share their delay with another in their subchannel.
 fn is_bench(found: &[Detection]) -> bool {
-    let is_level_with = |station: &Detection, other: &Detection| {
-        (other.subchannel == station.subchannel && other.code != station.code)
-            && (other.delay_samples - station.delay_samples).abs() < 0.5
-    };
-    let is_level = |station: &&Detection| !station.collision && found.iter().any(|other| is_level_with(station, other));
+    let is_level = |station: &&Detection| !station.collision && found.iter().any(|other| are_level(station, other));
     4 * found.iter().filter(is_level).count() > 3 * found.len()
 }
 

@@ -9,6 +9,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use crate::air::MAX_ANTENNAS;
+use crate::lanes::add_scaled;
 use crate::ranging::detect::robust::search::Search;
 use crate::ranging::detect::robust::tuning::{EDGE_LEAD_SAMPLES, MAX_CHUNKS, WEIGHT_SAMPLES};
 use crate::ranging::waveform::{Cell, MAX_BLOCKS};
@@ -46,6 +47,9 @@ impl Match {
     }
 }
 
+/// Along a prefix, a sample and its twin hold these in turn of a station's previous, current and next block.
+const STAGES: [(usize, usize); 4] = [(0, 0), (0, 1), (1, 1), (1, 2)];
+
 /// The sums over one chunk of the prefixes, for a station's previous, current and next block in turn.
 #[derive(Clone, Copy, Debug, Default)]
 struct Chunk {
@@ -56,11 +60,26 @@ struct Chunk {
     overlaps: [Complex32; 2],
 }
 
+impl Chunk {
+    fn add_to(&self, total: Match, [(early, first), (late, second)]: Terms) -> Match {
+        let correlation = self.correlations[early] * first.conj() + self.correlations[late] * second.conj();
+        let energy = if early == late {
+            self.energies[early] * (first + second).norm_sqr()
+        } else {
+            self.energies[early] + self.energies[late] + 2.0 * (first * second.conj() * self.overlaps[early]).re
+        };
+        Match { correlation: total.correlation + correlation, energy: total.energy + energy }
+    }
+}
+
 /// The prefixes correlated with one waveform at one phase step. Hypotheses whole chunks apart then cost little.
 #[derive(Clone, Debug)]
 pub(super) struct Correlated {
     chunks: [Chunk; MAX_CHUNKS + 1],
     count: usize,
+    near: Hypothesis,
+    /// At the code and CFO of `near`, for each of [`STAGES`], the sums over the chunks before each.
+    running: [[Match; MAX_CHUNKS + 2]; STAGES.len()],
 }
 
 impl Correlated {
@@ -79,6 +98,8 @@ pub(super) struct Prefixes {
     differences: Vec<Complex32>,
     /// The same way: 1 over the power around each.
     weights: Vec<f32>,
+    /// A station's part in one prefix: of the first block, of an inner one and of the last.
+    parts: [Vec<Complex32>; 3],
     /// For each antenna, 1 over the noise's amplitude; zero if it is dead.
     scales: [f32; MAX_ANTENNAS],
     /// The mean power in the spare prefixes as loaded.
@@ -93,6 +114,7 @@ impl Prefixes {
             chunk_samples: period * (prefix as f32 / (period * MAX_CHUNKS as f32)).ceil(),
             differences: vec![Complex32::ZERO; antennas * cell.blocks() * prefix],
             weights: vec![0.0; antennas * cell.blocks() * prefix],
+            parts: std::array::from_fn(|_| vec![Complex32::ZERO; prefix]),
             scales: [0.0; MAX_ANTENNAS],
             spare_power_before: 0.0,
         }
@@ -164,7 +186,8 @@ impl Prefixes {
     /// step of `near`, and its delay but for whole chunks.
     pub fn correlate(&self, waveform: &[Complex32], near: Hypothesis) -> Correlated {
         let (blocks, prefix) = (self.cell.blocks(), self.cell.spec().prefix_samples);
-        let (turns, mut correlated) = (self.turns(near), Correlated { chunks: Default::default(), count: 0 });
+        let (model, turns) = (Model::new(&self.cell, near), self.turns(near));
+        let mut correlated = Correlated { chunks: Default::default(), count: 0, near, running: Default::default() };
         for (samples, chunk) in self.chunks(near).zip(&mut correlated.chunks) {
             chunk.middle = middle(&samples);
             for (antenna, waveform) in waveform.chunks_exact(self.cell.fft_size()).enumerate() {
@@ -189,21 +212,30 @@ impl Prefixes {
                     chunk.overlaps[1] += values[1] * values[2].conj() * weights[2];
                 }
             }
+            let (turn, before) = (model.turn(chunk.middle), correlated.count);
+            for (running, stage) in correlated.running.iter_mut().zip(STAGES) {
+                running[before + 1] = chunk.add_to(running[before], model.terms_of(stage, turn));
+            }
             correlated.count += 1;
         }
         correlated
     }
 
     pub fn test(&self, correlated: &Correlated, hypothesis: Hypothesis) -> Match {
-        let (model, mut total) = (Model::new(&self.cell, hypothesis), Match::default());
-        for chunk in &correlated.chunks[..correlated.count] {
-            let [(early, first), (late, second)] = model.terms(chunk.middle);
-            total.correlation += chunk.correlations[early] * first.conj() + chunk.correlations[late] * second.conj();
-            total.energy += if early == late {
-                chunk.energies[early] * (first + second).norm_sqr()
-            } else {
-                chunk.energies[early] + chunk.energies[late] + 2.0 * (first * second.conj() * chunk.overlaps[early]).re
-            };
+        let chunks = &correlated.chunks[..correlated.count];
+        if (hypothesis.code, hypothesis.cfo) != (correlated.near.code, correlated.near.cfo) {
+            let model = Model::new(&self.cell, hypothesis);
+            return chunks.iter().fold(Match::default(), |total, chunk| chunk.add_to(total, model.terms(chunk.middle)));
+        }
+        // Another delay only moves the borders between the stages.
+        let (block, fft_size) = (hypothesis.block(&self.cell), self.cell.fft_size() as f32);
+        let before = |time: f32| chunks.partition_point(|chunk| chunk.middle < time);
+        let borders =
+            [0, before(block.start - fft_size), before(block.start), before(block.end - fft_size), chunks.len()];
+        let mut total = Match::default();
+        for (running, stage) in correlated.running.iter().zip(borders.windows(2)) {
+            total.correlation += running[stage[1]].correlation - running[stage[0]].correlation;
+            total.energy += running[stage[1]].energy - running[stage[0]].energy;
         }
         total
     }
@@ -212,24 +244,26 @@ impl Prefixes {
     pub fn add(&mut self, waveform: &[Complex32], hypothesis: Hypothesis, gain: Complex32) {
         let (blocks, prefix) = (self.cell.blocks(), self.cell.spec().prefix_samples);
         let (model, turns) = (Model::new(&self.cell, hypothesis), self.turns(hypothesis));
-        for samples in self.chunks(hypothesis) {
-            let [(early, first), (late, second)] = model.terms(middle(&samples));
-            for (antenna, waveform) in waveform.chunks_exact(self.cell.fft_size()).enumerate() {
-                let [first, second] = [first, second].map(|factor| factor * gain * self.scales[antenna]);
-                for n in samples.clone() {
+        for (antenna, waveform) in waveform.chunks_exact(self.cell.fft_size()).enumerate() {
+            for samples in self.chunks(hypothesis) {
+                let [(early, first), (late, second)] = model.terms(middle(&samples));
+                for n in samples {
                     let (sample, twin) =
                         (waveform[self.index(n, early)] * first, waveform[self.index(n, late)] * second);
-                    for block in 0..blocks {
-                        let is_sent = |which: usize| (1..=blocks).contains(&(block + which));
-                        let value = match (is_sent(early), is_sent(late)) {
-                            (true, true) => sample + twin,
-                            (true, false) => sample,
-                            (false, true) => twin,
-                            (false, false) => continue,
-                        };
-                        self.differences[(antenna * blocks + block) * prefix + n] += value * turns[block];
-                    }
+                    // The first block has none before it, and the last none after.
+                    let without = |unsent: usize| match (early == unsent, late == unsent) {
+                        (false, false) => sample + twin,
+                        (false, true) => sample,
+                        (true, false) => twin,
+                        (true, true) => Complex32::ZERO,
+                    };
+                    (self.parts[0][n], self.parts[1][n], self.parts[2][n]) = (without(0), sample + twin, without(2));
                 }
+            }
+            let own = self.differences[antenna * blocks * prefix..].chunks_exact_mut(prefix).take(blocks);
+            for (block, differences) in own.enumerate() {
+                let part = &self.parts[usize::from(block > 0) + usize::from(block + 1 == blocks)];
+                add_scaled(differences, part, gain * turns[block] * self.scales[antenna]);
             }
         }
     }
@@ -263,6 +297,12 @@ impl Prefixes {
 }
 
 impl Hypothesis {
+    /// Where, counted from the start of a prefix, the station's current block begins and ends.
+    fn block(self, cell: &Cell) -> Range<f32> {
+        let start = self.delay_samples - EDGE_LEAD_SAMPLES - 0.5;
+        start..start + cell.block_samples() as f32
+    }
+
     /// In radians a block.
     pub fn phase_step(self, cell: &Cell) -> f32 {
         TAU * (self.code as f32 / cell.blocks() as f32
@@ -270,9 +310,11 @@ impl Hypothesis {
     }
 }
 
+/// For a prefix sample and for its twin: which block it holds, and the factor on that.
+type Terms = [(usize, Complex32); 2];
+
 /// What a hypothesis makes of the waveform along a prefix.
 struct Model {
-    /// Where, counted from the start of a prefix, the station's current block begins and ends.
     block: Range<f32>,
     fft_size: f32,
     /// The time at which the FFT window gives the station's phase.
@@ -286,10 +328,10 @@ struct Model {
 
 impl Model {
     fn new(cell: &Cell, hypothesis: Hypothesis) -> Self {
-        let (start, fft_size) = (hypothesis.delay_samples - EDGE_LEAD_SAMPLES - 0.5, cell.fft_size() as f32);
+        let fft_size = cell.fft_size() as f32;
         let chip = Complex32::cis(TAU * hypothesis.code as f32 / cell.blocks() as f32);
         Self {
-            block: start..start + cell.block_samples() as f32,
+            block: hypothesis.block(cell),
             fft_size,
             window_middle: cell.spec().prefix_samples as f32
                 + (fft_size - 1.0 - cell.spare_prefix_samples() as f32) / 2.0,
@@ -299,12 +341,17 @@ impl Model {
         }
     }
 
-    /// For the prefix sample at `time` and for its twin: which block it holds, and the factor on that.
-    fn terms(&self, time: f32) -> [(usize, Complex32); 2] {
+    fn terms(&self, time: f32) -> Terms {
         let which = |time: f32| usize::from(time >= self.block.start) + usize::from(time >= self.block.end);
-        let (early, late) = (which(time), which(time + self.fft_size));
-        let turn = Complex32::cis(self.radians_per_sample * (time - self.window_middle));
+        self.terms_of((which(time), which(time + self.fft_size)), self.turn(time))
+    }
+
+    fn terms_of(&self, (early, late): (usize, usize), turn: Complex32) -> Terms {
         [(early, turn * self.chips[early]), (late, turn * self.chips[late] * self.twin_factor)]
+    }
+
+    fn turn(&self, time: f32) -> Complex32 {
+        Complex32::cis(self.radians_per_sample * (time - self.window_middle))
     }
 }
 
@@ -314,4 +361,35 @@ fn middle(samples: &Range<usize>) -> f32 {
 
 fn mean_power(values: &[Complex32]) -> f32 {
     values.iter().map(Complex32::norm_sqr).sum::<f32>() / values.len() as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::iq::seeded(100))]
+
+        #[test]
+        fn a_station_that_was_added_fits_wholly_by_running_sums_and_by_plain_ones(
+            (code, delay_samples, cfo) in (1..4, -250f32..1150.0, -0.4f32..0.4),
+            chunks_away in -5..5,
+        ) {
+            let config = crate::Config::load(&[], &[]).unwrap();
+            let (mut prefixes, sent) = (Prefixes::new(config.cell(), 1), Hypothesis { code, delay_samples, cfo });
+            let waveform = Vec::from_iter((0..1024).map(|n| Complex32::cis((n * n % 1009) as f32)));
+            prefixes.scales[0] = 1.0;
+            prefixes.weights.fill(1.0);
+            prefixes.add(&waveform, sent, Complex32::I);
+            let near = Hypothesis { delay_samples: delay_samples + chunks_away as f32 * prefixes.chunk_samples, ..sent };
+            let running = prefixes.correlate(&waveform, near);
+            let plain = Correlated { near: Hypothesis { code: 0, ..near }, ..running.clone() };
+            for fit in [running, plain].map(|correlated| prefixes.test(&correlated, sent)) {
+                prop_assert!((fit.correlation - Complex32::I * fit.energy).norm() < 0.5, "{fit:?}");
+                prop_assert!((fit.energy - prefixes.weighted_energy()).abs() < 0.5, "{fit:?}");
+            }
+        }
+    }
 }
