@@ -18,9 +18,6 @@ pub(crate) const LOWEST_RATE_HZ: f64 = 1.1e6;
 const MAX_FRUITLESS_LOOKS: usize = 8;
 /// What a trigger's height counts for, against one at the next wider spacing.
 const NARROWER_RANK: f32 = 0.7;
-/// Format 3 sums six times as many bins as a short format, which repeats at its spacing too. Its heights are
-/// squeezed under this.
-const HIGHEST_RANK_OF_FORMAT_3: f32 = 128.0;
 /// A trigger that only touches a burst is that burst's edge if it is this much lower than the one that found it.
 const EDGE_HEIGHT_SHARE: f32 = 0.5;
 /// A burst that fills less than this of a trigger's window only touches it.
@@ -80,11 +77,7 @@ impl BlockScanner {
         }
         // A burst is highest at its own spacing. At a wider one, slices of it could pass for bursts of their own. It
         // repeats at the narrower ones too, and if it is strong, nearly as plainly.
-        let rank = |&(index, Trigger { height, .. }): &(usize, Trigger)| {
-            let is_format_3 = self.spacings[index].symbol.spacing_hz() == NR_FORMATS[3].spacing_hz();
-            NARROWER_RANK.powi(index as i32)
-                * if is_format_3 { height / (1.0 + height / HIGHEST_RANK_OF_FORMAT_3) } else { height }
-        };
+        let rank = |(index, trigger): &(usize, Trigger)| trigger.height * NARROWER_RANK.powi(*index as i32);
         triggers.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
         let own = if held.valid.start < block.start { block.start as i64 } else { i64::MIN }..block.end as i64;
         let (mut found, mut fruitless) = (Vec::<Found>::new(), HashMap::new());
