@@ -1,6 +1,6 @@
 //! Where a burst begins and ends, and so which format it has.
 
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 
 use num_complex::{Complex32, Complex64};
 
@@ -15,9 +15,11 @@ const MISFIT: f64 = 10.0;
 const MISFIT_SHARE: f64 = 0.12;
 /// For each symbol's worth of a burst that lies outside the stream, so that the shortest that fits is taken.
 const UNSEEN_PENALTY: f64 = 2.0;
-/// A burst this many times as long as a data symbol must explain `OVER_SYMBOL` more than any such stretch of it does.
+/// A burst this many times as long as a data symbol must go on outside its best such stretch: with this share of the
+/// amplitude inside, and with this energy over the noise there.
 const LONGER_THAN_SYMBOL: f64 = 1.4;
-const OVER_SYMBOL: f64 = 8.0;
+const OUTER_AMPLITUDE: f64 = 0.65;
+const OUTER_SCORE: f64 = 16.0;
 
 /// A format with its name's standard.
 #[derive(Clone, Copy, Debug)]
@@ -75,6 +77,8 @@ pub(super) struct Despread {
     sums: Vec<Complex64>,
     /// Those of the waveform's power, which is not quite steady between its chips.
     energies: Vec<f64>,
+    /// Those of the despread samples' own power.
+    powers: Vec<f64>,
     /// The samples that the stream had.
     valid: Range<i64>,
     /// On one sample.
@@ -83,14 +87,9 @@ pub(super) struct Despread {
 
 impl Despread {
     pub fn new(values: &[Complex32], waveform: &[Complex32], valid: Range<usize>, noise: f32) -> Self {
-        let (mut sums, mut energies) = (vec![Complex64::ZERO; values.len() + 1], vec![0.0; values.len() + 1]);
-        let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
-        for (so_far, (value, sent)) in sums[1..].iter_mut().zip(&mut energies[1..]).zip(values.iter().zip(waveform)) {
-            sum += Complex64::new(value.re.into(), value.im.into());
-            energy += f64::from(sent.norm_sqr());
-            (*so_far.0, *so_far.1) = (sum, energy);
-        }
-        Self { sums, energies, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
+        let sums = running_sums(values, |value| Complex64::new(value.re.into(), value.im.into()));
+        let [energies, powers] = [waveform, values].map(|values| running_sums(values, |value| value.norm_sqr().into()));
+        Self { sums, energies, powers, valid: valid.start as i64..valid.end as i64, noise: noise.into() }
     }
 
     pub fn seen(&self, samples: &Range<i64>) -> Range<usize> {
@@ -140,16 +139,40 @@ impl Despread {
             .then_some(Extent { other_format: rival.map(|rival| rival.candidate.format.name), ..best })
     }
 
-    /// A weak reference signal with noise beside it can fit a longer format nearly as well as its own length.
+    /// A reference signal, with noise or data beside it, can fit a longer format nearly as well as its own length.
     fn outlasts_a_data_symbol(&self, extent: &Extent, geometry: &Geometry) -> bool {
         let seen = self.seen(&extent.samples(geometry));
         let samples_per_tick = geometry.symbol_samples as f64 / f64::from(extent.candidate.format.symbol_ticks);
         let lengths = [DATA_SYMBOL_TICKS, DATA_SYMBOL_TICKS / 2].map(|ticks| f64::from(ticks) * samples_per_tick);
         lengths.into_iter().filter(|length| seen.len() as f64 > LONGER_THAN_SYMBOL * length).all(|length| {
             let (starts, length) = (seen.start as i64 - length as i64 / 2..seen.end as i64, length as i64);
-            best_place(starts, |start| self.score(start..start + length)).1 < extent.score - OVER_SYMBOL
+            let start = best_place(starts, |start| self.score(start..start + length)).0;
+            let symbol = self.seen(&(start.max(seen.start as i64)..(start + length).min(seen.end as i64)));
+            let inside_and_outside = |sums: &[f64]| {
+                let inside = sums[symbol.end] - sums[symbol.start];
+                (inside, sums[seen.end] - sums[seen.start] - inside)
+            };
+            let ((inner_energy, energy), (inner_power, power)) =
+                (inside_and_outside(&self.energies), inside_and_outside(&self.powers));
+            let (inner, outer) = (self.sum(&symbol), self.sum(&seen) - self.sum(&symbol));
+            // The next subframe's data can be far louder than anything beside the symbol.
+            let louder = (power / energy - inner_power / inner_energy).max(0.0);
+            let noise = self.noise + louder * f64::from(geometry.samples_per_chip());
+            // A long burst that sweeps the band slowly may have faded in most of its length.
+            let expected = inner.norm() * (energy / inner_energy).min(1.0);
+            outer.norm() > OUTER_AMPLITUDE * expected && outer.norm_sqr() > OUTER_SCORE * energy * noise
         })
     }
+}
+
+/// The sum of the terms before each value, and of all.
+fn running_sums<T: Copy + Default + AddAssign>(values: &[Complex32], term: impl Fn(&Complex32) -> T) -> Vec<T> {
+    let (mut sums, mut sum) = (vec![T::default(); values.len() + 1], T::default());
+    for (so_far, value) in sums[1..].iter_mut().zip(values) {
+        sum += term(value);
+        *so_far = sum;
+    }
+    sums
 }
 
 /// The place with the highest score, looked for coarsely and then sample by sample.
