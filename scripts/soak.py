@@ -75,6 +75,7 @@ def main() -> int:
     parser.add_argument("--transfer", type=float, default=0.0007, help="seconds between the radio's transfers")
     parser.add_argument("--beacon", action="store_true", help="also transmit the beacon, on the virtual radio")
     parser.add_argument("--radio-rate", type=float, help="the radio's only rate, to resample from, such as 12.5e6")
+    parser.add_argument("--loop", type=float, default=0.1, help="seconds of signal that are replayed (default: 0.1)")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting for rangerx")
     parser.add_argument("--program", type=Path, default=ROOT / "target/release/rangerx")
     args = parser.parse_args()
@@ -90,9 +91,8 @@ def main() -> int:
     cell += [f"--set={setting}" for setting in args.set]
     plugins = subprocess.check_output([ROOT / "hw/virtual-radio/build"], text=True).strip()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        made = subprocess.run(
-            [args.program, "synth", f"{folder}/cell", *cell], check=False, capture_output=True, text=True
-        )
+        words = [args.program, "synth", f"{folder}/cell", "--duration", str(args.loop), *cell]
+        made = subprocess.run(words, check=False, capture_output=True, text=True)
         if made.returncode != 0:
             sys.exit(made.stderr)
         device = f"driver=virtual,like={args.like},transfer={args.transfer},profile=1,file={folder}/cell"

@@ -1,6 +1,7 @@
 // A SigMF recording, played in a loop.
 #pragma once
 
+#include <cmath>
 #include <cstring>
 #include <fstream>
 
@@ -60,7 +61,9 @@ public:
         const size_t length = data.size() / sampleBytes / channels.size();
         if (length == 0) throw std::runtime_error(name + " holds no samples");
         // Padded to whole frames, so that the slots keep their places each time round.
-        const auto frame = static_cast<size_t>(number("frame_samples", "1", 1 << 24));
+        // A PRACH cell stores no frame. Its occasions repeat after 20 ms, but for the sparsest of NR.
+        const bool isPrach = metadata.find("\"prach\"") != std::string::npos;
+        const auto frame = static_cast<size_t>(isPrach ? std::ceil(rateHz / 50) : number("frame_samples", "1", 1 << 24));
         for (auto &channel : channels) channel.resize((length + frame - 1) / frame * frame);
         for (size_t n = 0; n < length * channels.size(); n++) {
             WireSample &place = channels[n % channels.size()][n / channels.size()];
