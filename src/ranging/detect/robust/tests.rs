@@ -59,6 +59,18 @@ fn the_first_slot_of_a_full_cell_is_measured_right() {
 }
 
 #[test]
+fn a_spur_that_the_floor_has_not_learnt_moves_no_station_out_of_range() {
+    for (frequency_hz, level_db) in [(412_345, 40), (-700_400, 45), (99_700, 35), (1_022_000, 50)] {
+        let (spur, mut total) =
+            (format!("sim.spurs=[{{frequency_hz={frequency_hz},level_db={level_db}}}]"), Score::default());
+        for seed in 0..40 {
+            total.merge(&score_stream(&config("", &format!("{spur} sim.seed={seed}")), 1, |_, _| ()));
+        }
+        assert_rate_at_most(total.missed + total.found.out_of_range, total.sent, 0.01, &spur);
+    }
+}
+
+#[test]
 fn the_floor_follows_steps_of_gain_at_once() {
     // A fall of 15 dB leaves a full cell as strong as the old noise.
     for load in [0.3, 1.0] {
@@ -135,7 +147,7 @@ fn a_neighbours_leak_is_not_taken_for_a_first_path() {
 
 #[test]
 fn a_station_far_outside_the_cell_is_still_measured() {
-    for delay in [-90, -40, 280, 330] {
+    for (delay, most_rms) in [(-90, 0.01), (-40, 0.01), (280, 19.0), (330, 45.0)] {
         let settings = format!(
             "sim.channel=cable sim.snr_db=30 sim.delay_samples={delay} sim.active_subchannels=1 \
              sim.stations_per_subchannel=1"
@@ -143,13 +155,9 @@ fn a_station_far_outside_the_cell_is_still_measured() {
         let score = score_stream(&config("", &settings), 100, |_, _| ());
         assert_rate_at_most(score.missed + score.ghosts + score.found.flagged, score.sent, 0.02, &settings);
         // The blocks then interfere, which biases the period. An early station's edges show in the prefixes and
-        // mend that. For a late one, a correction must still halve the distance.
-        if delay < 0 {
-            assert_rate_at_most(score.sent - score.found.within_a_sample, score.sent, 0.02, &settings);
-            assert_eq!(score.found.out_of_range, score.found.stations, "{settings}");
-        } else {
-            assert!(score.found.delay_rms_samples() < f64::from(delay - 204) / 2.0, "{settings}: {score:?}");
-        }
+        // mend that. A late one is left with up to a third of its distance from the cell.
+        assert!(score.found.delay_rms_samples() < most_rms, "{settings}: {score:?}");
+        assert_eq!(score.found.out_of_range, score.found.stations, "{settings}");
     }
 }
 

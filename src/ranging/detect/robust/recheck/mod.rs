@@ -17,6 +17,7 @@ mod prefixes;
 mod satellites;
 mod split;
 mod spoilage;
+mod spurs;
 #[cfg(test)]
 mod tests;
 mod wiring;
@@ -31,6 +32,7 @@ use self::impulses::Impulses;
 use self::prefixes::Prefixes;
 use self::split::Split;
 use self::spoilage::Spoilage;
+use self::spurs::Spurs;
 use self::wiring::Wiring;
 use super::Plan;
 use super::search::Search;
@@ -51,6 +53,7 @@ pub(super) struct Recheck<const CAP: usize> {
     impulses: Impulses,
     clocks: Clocks,
     prefixes: Prefixes,
+    spurs: Spurs,
     aliases: Aliases,
     spoilage: Spoilage<CAP>,
 }
@@ -75,6 +78,7 @@ impl<const CAP: usize> Recheck<CAP> {
             impulses: Impulses::new(cell),
             clocks: Clocks::new(cell),
             prefixes: Prefixes::new(cell, antennas),
+            spurs: Spurs::new(cell),
             aliases: Aliases::new(cell, antennas),
             spoilage: Spoilage::new(cell, antennas),
         }
@@ -225,6 +229,7 @@ impl<const CAP: usize> Recheck<CAP> {
     /// Takes the stations as found out of the prefixes, and returns what is left in units of the noise.
     fn misfit(&mut self, inquiry: &Inquiry<'_, CAP>) -> f32 {
         self.prefixes.load(inquiry.samples, inquiry.search);
+        self.spurs.hide(&self.prefixes, &mut self.split);
         self.aliases.add_all(inquiry.found.iter(), &self.split, &mut self.prefixes, -1.0);
         self.prefixes.misfit()
     }

@@ -124,6 +124,11 @@ impl Prefixes {
         &self.cell
     }
 
+    /// The differences of each antenna's blocks.
+    pub fn each_block(&self) -> impl Iterator<Item = &[Complex32]> {
+        self.differences.chunks_exact(self.cell.spec().prefix_samples)
+    }
+
     /// One block's differences in the spare prefix, by its index among all antennas' blocks.
     pub fn spare(&self, index: usize) -> &[Complex32] {
         let end = (index + 1) * self.cell.spec().prefix_samples;
@@ -383,7 +388,8 @@ mod tests {
             prefixes.scales[0] = 1.0;
             prefixes.weights.fill(1.0);
             prefixes.add(&waveform, sent, Complex32::I);
-            let near = Hypothesis { delay_samples: delay_samples + chunks_away as f32 * prefixes.chunk_samples, ..sent };
+            let moved_samples = chunks_away as f32 * prefixes.chunk_samples;
+            let near = Hypothesis { delay_samples: delay_samples + moved_samples, ..sent };
             let running = prefixes.correlate(&waveform, near);
             let plain = Correlated { near: Hypothesis { code: 0, ..near }, ..running.clone() };
             for fit in [running, plain].map(|correlated| prefixes.test(&correlated, sent)) {

@@ -81,6 +81,16 @@ impl<const CAP: usize> Split<CAP> {
         }
     }
 
+    /// Zeroes every station's values in one subband, until the next update.
+    pub fn hide_subband(&mut self, subband: usize) {
+        for group in &mut self.groups {
+            group.amplitudes[subband..]
+                .iter_mut()
+                .step_by(self.subbands)
+                .for_each(|codes| codes.fill(ComplexLanes::ZERO));
+        }
+    }
+
     /// The residual's energy beyond the noise that earlier slots had, in units of the floor.
     pub fn excess_energy(&self) -> f32 {
         self.groups.iter().map(|group| group.excess.sum()).sum()
