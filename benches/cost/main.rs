@@ -32,10 +32,8 @@ fn stages() {
         for (name, load) in LOADS {
             let Cost { floor_ns, demodulate, detect, total: [p50, p90, p99], mean, .. } =
                 Workload::new(&[&format!("detector.kind={detector}"), load], 1).measure();
-            println!(
-                "| `{detector}` | {name} | {:.2} | {demodulate:.2} | {detect:.2} | {p50:.2} | {p90:.2} | {p99:.2} | {mean:.2} |",
-                floor_ns / 1e3
-            );
+            print!("| `{detector}` | {name} | {:.2} | {demodulate:.2} | {detect:.2} |", floor_ns / 1e3);
+            println!(" {p50:.2} | {p90:.2} | {p99:.2} | {mean:.2} |");
         }
     }
 }

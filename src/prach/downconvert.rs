@@ -4,7 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use super::vector::{correlate, rotate};
+use super::oscillator::rotate;
+use super::vector::correlate;
 use crate::lanes::{LANES, Lanes, PACKED, kernel};
 
 /// Vectors in one step of the plain filter's loop, so that its sums do not wait for each other.

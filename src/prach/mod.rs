@@ -8,6 +8,7 @@ mod family;
 mod format;
 mod geometry;
 mod narrowband;
+mod oscillator;
 mod rules;
 pub(crate) mod scan;
 mod schedule;

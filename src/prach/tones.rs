@@ -9,8 +9,9 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::geometry::Geometry;
+use super::oscillator::rotate;
 use super::transforms::{Transform, Window};
-use super::vector::{add_scaled, dot, energy, rotate};
+use super::vector::{add_scaled, dot, energy};
 
 const MAX_TONES: usize = 6;
 /// Over the mean of the subcarriers. Noise reaches it once in 10⁵ occasions, and no channel has such a peak.

@@ -6,8 +6,9 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::geometry::Geometry;
+use super::oscillator::{Oscillator, mix};
 use super::sequence::Root;
-use super::vector::{add_scaled, rotate};
+use super::vector::add_scaled;
 
 /// One size of FFT, both ways, with its buffers. Subcarriers are listed from the lowest, with the middle one at 0 Hz.
 #[derive(Clone)]
@@ -31,6 +32,10 @@ impl Transform {
     /// Fills `subcarriers` with the sums over one period of samples, which `fill` writes.
     pub fn analyse(&mut self, fill: impl FnOnce(&mut [Complex32]), subcarriers: &mut [Complex32]) {
         fill(&mut self.input);
+        self.analyse_input(subcarriers);
+    }
+
+    fn analyse_input(&mut self, subcarriers: &mut [Complex32]) {
         self.forward.process_outofplace_with_scratch(&mut self.input, &mut self.output, &mut self.scratch);
         let (below, above) = subcarriers.split_at_mut(subcarriers.len() / 2);
         below.copy_from_slice(&self.output[self.output.len() - below.len()..]);
@@ -62,19 +67,21 @@ impl Transform {
     pub fn demodulate(&mut self, geometry: &Geometry, samples: &[Complex32], window: Window, bins: &mut [Complex32]) {
         let (size, Window { start, repetitions, cfo }) = (geometry.symbol_samples, window);
         let since_origin = start as i64 - geometry.origin as i64;
-        let fold = |sum: &mut [Complex32]| {
-            sum.fill(Complex32::ZERO);
-            for (n, symbol) in samples[start..].chunks_exact(size).take(repetitions).enumerate() {
-                let turn = Complex32::cis(-std::f32::consts::TAU * cfo * n as f32);
-                add_scaled(sum, symbol, turn / (size * repetitions) as f32);
+        let mut folded = &samples[start..];
+        if repetitions > 1 {
+            self.output.fill(Complex32::ZERO);
+            for (n, symbol) in folded.chunks_exact(size).take(repetitions).enumerate() {
+                add_scaled(&mut self.output, symbol, Complex32::cis(-std::f32::consts::TAU * cfo * n as f32));
             }
-            if cfo != 0.0 {
-                let cycles_per_sample = -f64::from(cfo) / size as f64;
-                rotate(sum, cycles_per_sample * since_origin as f64, cycles_per_sample);
-            }
-            sum.rotate_right(since_origin.rem_euclid(size as i64) as usize);
-        };
-        self.analyse(fold, bins);
+            folded = &self.output;
+        }
+        // The transform starts a whole number of symbols from the origin.
+        let (oscillator, scale) =
+            (Oscillator::new(-f64::from(cfo) / size as f64), ((size * repetitions) as f64).recip());
+        let (wrapped, first) = self.input.split_at_mut(since_origin.rem_euclid(size as i64) as usize);
+        mix(first, folded, &oscillator, oscillator.at(since_origin) * scale);
+        mix(wrapped, &folded[first.len()..], &oscillator, oscillator.at(since_origin + first.len() as i64) * scale);
+        self.analyse_input(bins);
     }
 }
 
@@ -94,9 +101,8 @@ pub(super) fn root_bins(geometry: &Geometry, root: Root) -> Vec<Complex32> {
 
 /// Fills `bins` with `root`, as [`root_bins`] gives it, late by `lag_chips`.
 pub(super) fn delayed(geometry: &Geometry, root: &[Complex32], lag_chips: f32, bins: &mut [Complex32]) {
-    let cycles_per_bin = -f64::from(lag_chips) / geometry.subcarriers as f64;
-    bins.copy_from_slice(root);
-    rotate(bins, -cycles_per_bin * (root.len() / 2) as f64, cycles_per_bin);
+    let oscillator = Oscillator::new(-f64::from(lag_chips) / geometry.subcarriers as f64);
+    mix(bins, root, &oscillator, oscillator.at(-(root.len() as i64 / 2)));
 }
 
 /// Fills `out`, which stands for the samples of an occasion from `start` on, with `symbol` over and over, at the
@@ -105,8 +111,11 @@ pub(super) fn repeat(geometry: &Geometry, symbol: &[Complex32], cfo: f32, start:
     let since_origin = start as i64 - geometry.origin as i64;
     let phase = since_origin.rem_euclid(symbol.len() as i64) as usize;
     let (head, rest) = out.split_at_mut((symbol.len() - phase).min(out.len()));
-    head.copy_from_slice(&symbol[phase..][..head.len()]);
-    rest.chunks_mut(symbol.len()).for_each(|part| part.copy_from_slice(&symbol[..part.len()]));
-    let cycles_per_sample = f64::from(cfo) / symbol.len() as f64;
-    rotate(out, cycles_per_sample * since_origin as f64, cycles_per_sample);
+    let oscillator = Oscillator::new(f64::from(cfo) / symbol.len() as f64);
+    mix(head, &symbol[phase..], &oscillator, oscillator.at(since_origin));
+    let (mut first, turn) = (oscillator.at(since_origin + head.len() as i64), oscillator.at(symbol.len() as i64));
+    for part in rest.chunks_mut(symbol.len()) {
+        mix(part, symbol, &oscillator, first);
+        first *= turn;
+    }
 }

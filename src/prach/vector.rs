@@ -1,14 +1,9 @@
 //! Loops over runs of complex samples, in forms that the compiler vectorises.
 
-use std::f64::consts::TAU;
-
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
 pub(super) use crate::lanes::add_scaled;
-use crate::lanes::{Factors, LANES, Lanes, PACKED, kernel};
-
-/// Samples between two steps of an oscillator in double precision.
-const RUN: usize = 128;
+use crate::lanes::{Factors, LANES, Lanes, kernel};
 
 fn floats(values: &[Complex32]) -> &[f32] {
     bytemuck::cast_slice(values)
@@ -17,18 +12,13 @@ fn floats(values: &[Complex32]) -> &[f32] {
 kernel! {
     /// Multiplies each of `values` by its factor.
     pub(super) fn multiply(values: &mut [Complex32], factors: &[Complex32]) {
-        multiply_inlined(values, factors);
+        let count = values.len().min(factors.len());
+        let ((whole, rest), (factors, last)) = (values[..count].as_chunks_mut(), factors[..count].as_chunks());
+        for (values, &factors) in whole.iter_mut().zip(factors) {
+            *values = Factors::of(factors).times(Lanes::pack(*values)).unpack();
+        }
+        rest.iter_mut().zip(last).for_each(|(value, factor)| *value *= factor);
     }
-}
-
-#[inline(always)]
-fn multiply_inlined(values: &mut [Complex32], factors: &[Complex32]) {
-    let count = values.len().min(factors.len());
-    let ((whole, rest), (factors, last)) = (values[..count].as_chunks_mut(), factors[..count].as_chunks());
-    for (values, &factors) in whole.iter_mut().zip(factors) {
-        *values = Factors::of(factors).times(Lanes::pack(*values)).unpack();
-    }
-    rest.iter_mut().zip(last).for_each(|(value, factor)| *value *= factor);
 }
 
 kernel! {
@@ -84,39 +74,6 @@ kernel! {
     }
 }
 
-kernel! {
-    /// Multiplies value n by exp(j2π·(first_cycles + n·cycles_per_sample)).
-    pub(super) fn rotate(values: &mut [Complex32], first_cycles: f64, cycles_per_sample: f64) {
-        let ((within_run, step), mut phasor) = (one_run(cycles_per_sample), Complex64::cis(TAU * first_cycles));
-        let mut turns = within_run;
-        for run in values.chunks_mut(RUN) {
-            let first = Factors::of([single(phasor); PACKED]);
-            for (turns, &within) in turns.as_chunks_mut().0.iter_mut().zip(within_run.as_chunks().0) {
-                *turns = first.times(Lanes::pack(within)).unpack();
-            }
-            multiply_inlined(run, &turns);
-            phasor *= step;
-        }
-    }
-}
-
-/// An oscillator over one run, and its turn from one run to the next.
-#[inline(always)]
-fn one_run(cycles_per_sample: f64) -> ([Complex32; RUN], Complex64) {
-    let (mut within_run, mut step) = ([Complex32::ONE; RUN], Complex64::cis(TAU * cycles_per_sample));
-    for filled in (0..RUN.ilog2()).map(|doubling| 1 << doubling) {
-        let (known, next) = within_run.split_at_mut(filled);
-        next.iter_mut().zip(known).for_each(|(next, known)| *next = *known * single(step));
-        step *= step;
-    }
-    (within_run, step)
-}
-
-#[inline(always)]
-fn single(phasor: Complex64) -> Complex32 {
-    Complex32::new(phasor.re as f32, phasor.im as f32)
-}
-
 /// The place of the top of the parabola through three equally spaced points, from the middle one, and at most a
 /// step away.
 pub(super) fn vertex(before: f32, at: f32, after: f32) -> f32 {
@@ -134,7 +91,6 @@ mod tests {
         #[test]
         fn the_kernels_agree_with_plain_sums(
             parts in prop::collection::vec([-1f32..1.0, -1f32..1.0, -1f32..1.0, -1f32..1.0], 0..300),
-            (first, step) in (-9f64..9.0, -0.5f64..0.5),
         ) {
             let (a, b): (Vec<_>, Vec<_>) =
                 parts.iter().map(|&[p, q, r, s]| (Complex32::new(p, q), Complex32::new(r, s))).unzip();
@@ -148,12 +104,6 @@ mod tests {
             prop_assert!((0..a.len()).all(|n| products[n] == a[n] * b[n] && sums[n] == a[n] + b[n] * gain));
             correlate(&mut products, &a, &b);
             prop_assert!((0..a.len()).all(|n| products[n] == a[n] * b[n].conj()));
-            let mut rotated = a.clone();
-            rotate(&mut rotated, first, step);
-            for (n, (rotated, a)) in rotated.iter().zip(&a).enumerate() {
-                let turn = Complex32::cis((TAU * (first + n as f64 * step).fract()) as f32);
-                prop_assert!((rotated - a * turn).norm() < 1e-5);
-            }
         }
     }
 }

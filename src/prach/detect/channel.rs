@@ -9,9 +9,9 @@ use num_complex::{Complex32, Complex64};
 
 use super::plan::PerAntenna;
 use crate::air::MAX_ANTENNAS;
+use crate::lanes::{Factors, Lanes, PACKED, kernel};
 use crate::prach::cell::DELAY_SPREAD_US;
 use crate::prach::geometry::Geometry;
-use crate::prach::vector::add_scaled;
 
 pub(in crate::prach) const MAX_TAPS: usize = 16;
 /// Places for a tap: 3 µs on each side at 30 kHz.
@@ -31,6 +31,8 @@ pub(in crate::prach) struct TapFitter {
     antennas: usize,
     /// Between two taps, by their distance.
     overlaps: Vec<f64>,
+    /// The symbol that was sent, with `reach` samples more on each side.
+    sent: Vec<Complex32>,
 }
 
 /// The taps in the order of their choice, the peak first.
@@ -55,7 +57,8 @@ impl TapFitter {
             0.0 => 1.0,
             angle => (length * angle).sin() / (length * angle.sin()),
         };
-        Self { reach, antennas, overlaps: (0..=2 * reach).map(overlap).collect() }
+        let sent = vec![Complex32::ZERO; geometry.symbol_samples + 2 * reach];
+        Self { reach, antennas, overlaps: (0..=2 * reach).map(overlap).collect(), sent }
     }
 
     /// Copies one antenna's correlation around delay 0.
@@ -66,20 +69,18 @@ impl TapFitter {
         }
     }
 
-    /// Fills `received` with one symbol of what was `sent`, as the taps deliver it.
-    pub fn pass_through(
-        &self,
-        taps: &Taps,
-        gains: &[Complex32; MAX_TAPS],
-        sent: &[Complex32],
-        received: &mut [Complex32],
-    ) {
-        received.fill(Complex32::ZERO);
-        for (&place, &gain) in taps.places[..taps.count].iter().zip(gains) {
-            let late = (place + sent.len() - self.reach) % sent.len();
-            add_scaled(&mut received[late..], sent, gain);
-            add_scaled(&mut received[..late], &sent[sent.len() - late..], gain);
-        }
+    /// Keeps one symbol of what was sent, for [`Self::pass_through`].
+    pub fn send(&mut self, symbol: &[Complex32]) {
+        let (before, rest) = self.sent.split_at_mut(self.reach);
+        let (within, after) = rest.split_at_mut(symbol.len());
+        before.copy_from_slice(&symbol[symbol.len() - self.reach..]);
+        within.copy_from_slice(symbol);
+        after.copy_from_slice(&symbol[..self.reach]);
+    }
+
+    /// Fills `received` with that symbol as the taps deliver it.
+    pub fn pass_through(&self, taps: &Taps, gains: &[Complex32; MAX_TAPS], received: &mut [Complex32]) {
+        convolve(received, &self.sent, &taps.places[..taps.count], gains);
     }
 
     /// `energies` are those of all the `subcarriers`, and `own_zone` the places that lie in the device's zone.
@@ -151,5 +152,50 @@ impl Taps {
             values[tap] = (values[tap] - explained) / overlap(tap, tap);
         }
         (values.map(|value| Complex32::new(value.re as f32, value.im as f32)), power as f32)
+    }
+}
+
+kernel! {
+    /// out(n) = Σ gain·sent(n + D − place), where `sent` is D longer than `out`, whose length is a multiple of 32.
+    fn convolve(out: &mut [Complex32], sent: &[Complex32], places: &[usize], gains: &[Complex32; MAX_TAPS]) {
+        const VECTORS: usize = 8;
+        let (longer, gains) = (sent.len() - out.len(), gains.map(|gain| Factors::of([gain; PACKED])));
+        for (run, out) in out.as_chunks_mut::<PACKED>().0.as_chunks_mut::<VECTORS>().0.iter_mut().enumerate() {
+            let mut sums = [Lanes::ZERO; VECTORS];
+            for (place, gain) in places.iter().zip(&gains) {
+                let values = sent[run * VECTORS * PACKED + longer - place..][..VECTORS * PACKED].as_chunks().0;
+                for n in 0..VECTORS {
+                    sums[n] += gain.times(Lanes::pack(values[n]));
+                }
+            }
+            for n in 0..VECTORS {
+                out[n] = sums[n].unpack();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::prach::format::NR_FORMATS;
+
+    proptest! {
+        #[test]
+        fn each_tap_delays_the_symbol_round_its_circle(places in prop::collection::vec(0..=10usize, 1..=MAX_TAPS)) {
+            let geometry = Geometry::of_format(&NR_FORMATS[4], 0.0);
+            let (mut fitter, size) = (TapFitter::new(&geometry, 1), geometry.symbol_samples);
+            let symbol = Vec::from_iter((0..size).map(|n| Complex32::cis((n * n) as f32)));
+            let (gains, mut received) = (std::array::from_fn(|tap| Complex32::new(1.0, tap as f32)), symbol.clone());
+            fitter.send(&symbol);
+            convolve(&mut received, &fitter.sent, &places, &gains);
+            for (n, received) in received.iter().enumerate() {
+                let late = |place: usize| symbol[(n + size + fitter.reach - place) % size];
+                let paths = places.iter().zip(gains).map(|(&place, gain)| gain * late(place));
+                prop_assert!((received - paths.sum::<Complex32>()).norm() < 1e-3);
+            }
+        }
     }
 }

@@ -47,7 +47,6 @@ pub(super) struct Fitter {
     transform: Transform,
     taps: TapFitter,
     sent: Vec<Complex32>,
-    sent_symbol: Vec<Complex32>,
     bins: Vec<Complex32>,
     symbol: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -69,7 +68,6 @@ impl Fitter {
             transform: Transform::new(geometry.symbol_samples),
             taps: TapFitter::new(geometry, plan.antennas),
             sent: zeros(geometry.bins()),
-            sent_symbol: zeros(geometry.symbol_samples),
             bins: zeros(geometry.subcarriers),
             symbol: zeros(geometry.symbol_samples),
             scratch: zeros(geometry.samples),
@@ -135,7 +133,7 @@ impl Fitter {
     fn turn(&mut self, plan: &Plan, band: &Band<'_>, reading: &Reading, burst: &mut [Complex32]) -> Turn {
         let (geometry, Peak { root, lag_chips, cfo, .. }) = (&plan.geometry, reading.peak);
         delayed(geometry, &plan.roots[root], lag_chips, &mut self.sent);
-        self.sent_symbol.copy_from_slice(self.transform.waveform(&self.sent[geometry.band()]));
+        self.taps.send(self.transform.waveform(&self.sent[geometry.band()]));
         let (mut correlations, mut energies) = ([[Complex64::ZERO; MAX_ANTENNAS]; _], [0.0; MAX_ANTENNAS]);
         for (antenna, samples) in band.antennas(geometry).enumerate() {
             self.transform.demodulate(geometry, samples, window(geometry, band, reading), &mut self.bins);
@@ -158,8 +156,9 @@ impl Fitter {
         let (mut powers, mut noise, mut slope) = ([0.0; MAX_ANTENNAS], [0.0; MAX_ANTENNAS], PhaseSlope::default());
         for (antenna, (samples, burst)) in band.antennas(geometry).zip(burst.chunks_mut(geometry.samples)).enumerate() {
             let (gains, power) = taps.solve(&correlations, antenna);
-            self.taps.pass_through(&taps, &gains, &self.sent_symbol, &mut self.symbol);
-            burst.fill(Complex32::ZERO);
+            self.taps.pass_through(&taps, &gains, &mut self.symbol);
+            burst[..span.start].fill(Complex32::ZERO);
+            burst[span.end..].fill(Complex32::ZERO);
             repeat(geometry, &self.symbol, cfo, span.start, &mut burst[span.clone()]);
             let unexplained = (energies[antenna] - power).max(super::acquire::LEAST_NOISE * energies[antenna]);
             (powers[antenna], noise[antenna]) = (power, unexplained / (geometry.subcarriers - taps.count) as f32);
@@ -200,7 +199,7 @@ impl Fitter {
                 &mut correlations,
             );
             let (gains, power) = taps.solve(&correlations, antenna);
-            self.taps.pass_through(taps, &gains, &self.sent_symbol, &mut self.symbol);
+            self.taps.pass_through(taps, &gains, &mut self.symbol);
             repeat(geometry, &self.symbol, window.cfo, span.start, &mut self.scratch[span.clone()]);
             weigh_by_curve(geometry, window, curve, span.clone(), &mut self.scratch);
             // On a slow sweep the taps can gather the change at one end, where the curve would overshoot it manyfold.

@@ -56,7 +56,6 @@ pub(super) struct Reading {
 pub(super) struct Reader {
     transform: Transform,
     taps: TapFitter,
-    sent_symbol: Vec<Complex32>,
     /// As one antenna receives it, and that over the whole occasion.
     symbol: Vec<Complex32>,
     waveform: Vec<Complex32>,
@@ -70,7 +69,6 @@ impl Reader {
         Self {
             transform: Transform::new(geometry.symbol_samples),
             taps: TapFitter::new(geometry, plan.antennas),
-            sent_symbol: zeros(geometry.symbol_samples),
             symbol: zeros(geometry.symbol_samples),
             waveform: zeros(geometry.samples),
             evidence: vec![0.0; geometry.samples + 1],
@@ -146,7 +144,7 @@ impl Reader {
             self.taps.gather(self.transform.waveform(&response[geometry.band()]), antenna, &mut correlations);
         }
         let taps = self.taps.choose(&correlations, &energies, length, f32::MIN..f32::MAX);
-        self.sent_symbol.copy_from_slice(self.transform.waveform(&acquirer.sent[geometry.band()]));
+        self.taps.send(self.transform.waveform(&acquirer.sent[geometry.band()]));
         self.evidence.fill(0.0);
         for (antenna, samples) in band.antennas(geometry).enumerate() {
             let (gains, power) = taps.solve(&correlations, antenna);
@@ -154,7 +152,7 @@ impl Reader {
             let noise = (sighting.noise[antenna] - later_paths / length as f32).max(0.0);
             let variance = geometry.symbol_samples as f32 * (noise + MISMATCH * power / length as f32);
             if variance > 0.0 {
-                self.taps.pass_through(&taps, &gains, &self.sent_symbol, &mut self.symbol);
+                self.taps.pass_through(&taps, &gains, &mut self.symbol);
                 repeat(geometry, &self.symbol, sighting.peak.cfo, 0, &mut self.waveform);
                 add_evidence(&mut self.evidence[1..], samples, &self.waveform, variance);
             }

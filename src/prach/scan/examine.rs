@@ -16,9 +16,10 @@ use crate::prach::detect::channel::TapFitter;
 use crate::prach::downconvert::Decimator;
 use crate::prach::format::Format;
 use crate::prach::geometry::Geometry;
+use crate::prach::oscillator::rotate;
 use crate::prach::tones::ToneRemover;
 use crate::prach::transforms::{Transform, Window, delayed, repeat, root_bins};
-use crate::prach::vector::{add_scaled, correlate, dot, energy, rotate, vertex};
+use crate::prach::vector::{add_scaled, correlate, dot, energy, vertex};
 
 /// Devices that are told apart in one place.
 const MAX_BURSTS: usize = 12;
@@ -293,6 +294,14 @@ impl Examiner {
         let span = inside(cutout, extent.samples(&geometry));
         let mut subtracted = vec![Complex32::ZERO; span.len()];
         let (power, noise) = self.subtract(cutout, &sighting, window, span.start, &mut subtracted);
+        // A reference signal of another length is a short root on many paths. Data can match one, but not all of them.
+        if self.symbol.is_short()
+            && !despread_by_channel(cutout, span.clone(), &subtracted, power, sighting.noise * size as f32)
+                .outlasts_a_data_symbol(&extent, &geometry)
+        {
+            add_scaled(&mut cutout.samples[span], &subtracted, Complex32::ONE);
+            return Measured::NoPreamble;
+        }
 
         let Candidate { format, standard, prefix_samples } = extent.candidate;
         // A sample stands for the half sample on each side of it, in the narrow band as in the stream.
@@ -340,7 +349,8 @@ impl Examiner {
         );
         let (gains, power) = taps.solve(&correlations, 0);
         let mut symbol = vec![Complex32::ZERO; geometry.symbol_samples];
-        self.taps.pass_through(&taps, &gains, self.transform.waveform(&sent), &mut symbol);
+        self.taps.send(self.transform.waveform(&sent));
+        self.taps.pass_through(&taps, &gains, &mut symbol);
         repeat(&geometry, &symbol, sighting.cfo, start, burst);
         add_scaled(&mut cutout.samples[start..], burst, -Complex32::ONE);
         let symbols = (0..window.repetitions).map(|n| Window {
@@ -351,6 +361,16 @@ impl Examiner {
         let left: f32 = symbols.map(|window| energy(&self.bins(&cutout.samples, window)[geometry.band()])).sum();
         (power, left.max(1e-7 * power) / (window.repetitions * length) as f32)
     }
+}
+
+/// What the cutout held in `span`, despread with the `burst` of this power that has been taken out there.
+fn despread_by_channel(cutout: &Cutout, span: Range<usize>, burst: &[Complex32], power: f32, noise: f32) -> Despread {
+    let (mut received, mut waveform) = (cutout.samples[..span.end].to_vec(), vec![Complex32::ZERO; span.end]);
+    add_scaled(&mut received[span.start..], burst, Complex32::ONE);
+    add_scaled(&mut waveform[span.start..], burst, power.sqrt().recip().into());
+    let mut values = waveform.clone();
+    correlate(&mut values, &received, &waveform);
+    Despread::new(&values, &waveform, span, noise)
 }
 
 /// A sounding signal fills every other subcarrier of one symbol at 15 kHz, which is two symbols at 30 kHz.

@@ -140,7 +140,7 @@ impl Despread {
     }
 
     /// A reference signal, with noise or data beside it, can fit a longer format nearly as well as its own length.
-    fn outlasts_a_data_symbol(&self, extent: &Extent, geometry: &Geometry) -> bool {
+    pub fn outlasts_a_data_symbol(&self, extent: &Extent, geometry: &Geometry) -> bool {
         let seen = self.seen(&extent.samples(geometry));
         let samples_per_tick = geometry.symbol_samples as f64 / f64::from(extent.candidate.format.symbol_ticks);
         let lengths = [DATA_SYMBOL_TICKS, DATA_SYMBOL_TICKS / 2].map(|ticks| f64::from(ticks) * samples_per_tick);

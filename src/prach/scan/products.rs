@@ -12,7 +12,8 @@ use rustfft::{Fft, FftPlanner};
 use super::trigger::{Phases, Trigger};
 use crate::lanes::kernel;
 use crate::prach::format::Format;
-use crate::prach::vector::{correlate, dot, largest, rotate};
+use crate::prach::oscillator::rotate;
+use crate::prach::vector::{correlate, dot, largest};
 
 /// Noise passes this in about one segment of 10⁴.
 const THRESHOLD: f32 = 16.0;

@@ -13,7 +13,8 @@ use rustfft::FftPlanner;
 use super::trigger::{Phases, Trigger};
 use crate::lanes::{Factors, Lanes, PACKED, kernel};
 use crate::prach::format::Format;
-use crate::prach::vector::{largest, multiply, rotate};
+use crate::prach::oscillator::rotate;
+use crate::prach::vector::{largest, multiply};
 
 const WINDOW_SPACING_HZ: f64 = 30e3;
 /// Noise passes this a few hundred times a second at 23 Msps.

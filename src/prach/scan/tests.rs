@@ -195,6 +195,29 @@ fn uplink_traffic_with_its_own_zadoff_chu_sequences_is_no_preamble() {
 }
 
 #[test]
+fn a_reference_signal_is_no_preamble_even_where_the_data_beside_it_resembles_it() {
+    // Data on 8 resource blocks is this much like the reference signal, over the rest of format C0, once in 10⁷.
+    const LIKENESS: f32 = 0.55;
+    let (mut random, fft) = (Random::seed_from_u64(6), FftPlanner::new().plan_fft_forward(96));
+    let piece = |_| {
+        let mut data = Vec::from_iter((0..96).map(|_| QPSK[random.random_range(0..4)] / 96f32.sqrt()));
+        fft.process(&mut data);
+        let [reference, data] =
+            [reference_signal(96, &mut random), data].map(|values| symbols(&values, -48, 512, (310, 1), 28.0));
+        let beside = || (0..137).chain(685..822);
+        let by_chance = beside().map(|n| data[n] * reference[n].conj()).sum::<Complex32>()
+            / beside().map(|n| reference[n].norm_sqr()).sum::<f32>();
+        let mut samples = noise(SUBFRAME / 2, &mut random);
+        for (n, sample) in samples[..822].iter_mut().enumerate() {
+            let share = if (137..685).contains(&n) { 1.0 } else { LIKENESS };
+            *sample += reference[n] * share + (data[n] - reference[n] * by_chance) * (1.0 - share * share).sqrt();
+        }
+        samples
+    };
+    assert_eq!(scan(&Vec::from_iter((0..300).flat_map(piece)), RATE_HZ, SUBFRAME), []);
+}
+
+#[test]
 #[ignore = "takes minutes; see docs/scan.md"]
 fn measure_two_minutes_of_traffic() {
     assert_eq!([4, 5].map(|seed| bursts_in_traffic(60_000, seed)), [[], []]);

@@ -10,7 +10,8 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use crate::lanes::{ComplexLanes, kernel};
-use crate::prach::vector::{correlate, rotate};
+use crate::prach::oscillator::rotate;
+use crate::prach::vector::correlate;
 
 /// The share of a window that each tapered end takes. It keeps strong neighbours out of empty bins.
 const TAPER: f32 = 0.1;
