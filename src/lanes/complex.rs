@@ -56,6 +56,7 @@ impl ComplexLanes {
         Complex32::new(self.re.0[lane], self.im.0[lane])
     }
 
+    #[inline(always)]
     pub fn set_lane(&mut self, lane: usize, value: Complex32) {
         (self.re.0[lane], self.im.0[lane]) = (value.re, value.im);
     }

@@ -14,7 +14,7 @@ mod real;
 pub(crate) use complex::ComplexLanes;
 pub(crate) use fft::InverseDft;
 pub(crate) use mask::Mask;
-pub(crate) use packed::{Factors, PACKED, add_scaled};
+pub(crate) use packed::{Factors, PACKED, add_scaled, energy};
 pub(crate) use real::Lanes;
 
 /// Subchannels handled at once.

@@ -19,10 +19,21 @@ impl Lanes {
         bytemuck::cast(self.0)
     }
 
+    /// In the order of [`ComplexLanes::unordered`].
+    #[inline(always)]
+    pub fn unordered(values: &[f32; LANES]) -> Self {
+        Self(each_lane!(lane => values[[0, 1, 4, 5, 2, 3, 6, 7][lane]]))
+    }
+
     /// With each real part and its imaginary part exchanged.
     #[inline(always)]
     pub fn swapped(self) -> Self {
         Self(each_lane!(lane => self.0[lane ^ 1]))
+    }
+
+    #[inline(always)]
+    pub fn times_i(self) -> Self {
+        self.swapped() * Self([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0])
     }
 
     /// 1/√x to within 3.5%, and finite for 0. Halving a float's bits halves its logarithm.
@@ -33,6 +44,11 @@ impl Lanes {
 }
 
 impl ComplexLanes {
+    #[inline(always)]
+    pub fn ordered(values: &[Complex32; LANES]) -> Self {
+        Self::new(Lanes(each_lane!(lane => values[lane].re)), Lanes(each_lane!(lane => values[lane].im)))
+    }
+
     /// Eight numbers in the order that is cheapest to reach: 0, 1, 4, 5, 2, 3, 6, 7.
     #[inline(always)]
     pub fn unordered(values: &[Complex32; LANES]) -> Self {
@@ -91,6 +107,18 @@ kernel! {
             *out = (Lanes::pack(*out) + gains.times(Lanes::pack(values))).unpack();
         }
         rest.iter_mut().zip(last).for_each(|(out, value)| *out += value * gain);
+    }
+}
+
+kernel! {
+    /// Σ |value|².
+    pub(crate) fn energy(values: &[Complex32]) -> f32 {
+        let (whole, rest) = bytemuck::cast_slice::<_, f32>(values).as_chunks::<LANES>();
+        let mut sum = Lanes::ZERO;
+        for &values in whole {
+            sum += Lanes(values).squared();
+        }
+        sum.sum() + rest.iter().map(|value| value * value).sum::<f32>()
     }
 }
 

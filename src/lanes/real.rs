@@ -146,6 +146,21 @@ impl Lanes {
         ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 
+    /// The sum of each of eight.
+    #[inline(always)]
+    pub fn sums(all: [Self; LANES]) -> Self {
+        #[inline(always)]
+        fn pairs(a: Lanes, b: Lanes) -> Lanes {
+            let ([a0, a1, a2, a3, a4, a5, a6, a7], [b0, b1, b2, b3, b4, b5, b6, b7]) = (a.0, b.0);
+            Lanes([a0, a2, b0, b2, a4, a6, b4, b6]) + Lanes([a1, a3, b1, b3, a5, a7, b5, b7])
+        }
+        // Hidden from the compiler, as in `sum`.
+        let [a, b, c, d, e, f, g, h] = std::hint::black_box(all);
+        let [a0, a1, a2, a3, a4, a5, a6, a7] = pairs(pairs(a, b), pairs(c, d)).0;
+        let [b0, b1, b2, b3, b4, b5, b6, b7] = pairs(pairs(e, f), pairs(g, h)).0;
+        Self([a0, a1, a2, a3, b0, b1, b2, b3]) + Self([a4, a5, a6, a7, b4, b5, b6, b7])
+    }
+
     #[inline(always)]
     pub fn largest(self) -> f32 {
         let [a, b, c, d, e, f, g, h] = self.0;

@@ -2,12 +2,8 @@
 
 use num_complex::Complex32;
 
-pub(super) use crate::lanes::add_scaled;
 use crate::lanes::{Factors, LANES, Lanes, kernel};
-
-fn floats(values: &[Complex32]) -> &[f32] {
-    bytemuck::cast_slice(values)
-}
+pub(super) use crate::lanes::{add_scaled, energy};
 
 kernel! {
     /// Multiplies each of `values` by its factor.
@@ -51,18 +47,6 @@ kernel! {
 }
 
 kernel! {
-    /// Σ |value|².
-    pub(super) fn energy(values: &[Complex32]) -> f32 {
-        let (whole, rest) = floats(values).as_chunks::<LANES>();
-        let mut sum = Lanes::ZERO;
-        for &values in whole {
-            sum += Lanes(values).squared();
-        }
-        sum.sum() + rest.iter().map(|value| value * value).sum::<f32>()
-    }
-}
-
-kernel! {
     /// The largest of `values`, or 0.
     pub(super) fn largest(values: &[f32]) -> f32 {
         let (whole, rest) = values.as_chunks::<LANES>();
@@ -97,7 +81,8 @@ mod tests {
             let plain: Complex32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
             prop_assert!((dot(&a, &b) - plain).norm() < 1e-3);
             prop_assert!((energy(&a) - dot(&a, &a).re).abs() < 1e-3);
-            prop_assert_eq!(largest(floats(&a)), floats(&a).iter().copied().fold(0.0, f32::max));
+            let floats: &[f32] = bytemuck::cast_slice(&a);
+            prop_assert_eq!(largest(floats), floats.iter().copied().fold(0.0, f32::max));
             let (mut products, mut sums, gain) = (a.clone(), a.clone(), Complex32::new(0.3, -2.0));
             multiply(&mut products, &b);
             add_scaled(&mut sums, &b, gain);

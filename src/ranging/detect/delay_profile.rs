@@ -37,7 +37,6 @@ pub(super) struct DelayProfile {
     /// |ŝ|² summed over antennas and positions.
     pub powers: Vec<Lanes>,
     pub pairs: Vec<Pair>,
-    weighted: Vec<ComplexLanes>,
 }
 
 impl DelayProfile {
@@ -55,7 +54,6 @@ impl DelayProfile {
             positions,
             separated: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
             taps: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
-            weighted: vec![ComplexLanes::ZERO; antennas * cell.subcarriers()],
             powers: vec![Lanes::ZERO; subbands],
             pairs: (0..positions).flat_map(|a| (a + 1..positions).map(move |b| (a, b))).map(pair).collect(),
         }
@@ -64,14 +62,7 @@ impl DelayProfile {
     /// The tap powers with each subcarrier first multiplied by its entry in `factors`. Overwrites `taps`.
     #[inline(always)]
     pub fn weighted_powers(&mut self, factors: &[ComplexLanes], powers: &mut [Lanes]) {
-        for (weighted, separated) in
-            self.weighted.chunks_exact_mut(factors.len()).zip(self.separated.chunks_exact(factors.len()))
-        {
-            for ((weighted, &value), &factor) in weighted.iter_mut().zip(separated).zip(factors) {
-                *weighted = value * factor;
-            }
-        }
-        self.transform.process(&self.weighted, &mut self.taps);
+        self.transform.process_weighted(&self.separated, factors, &mut self.taps);
         sum_powers(&self.taps, powers);
     }
 

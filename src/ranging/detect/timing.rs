@@ -100,14 +100,24 @@ impl Timing {
         let start_tap = strongest_window(&profile.powers, self.axis.window_taps, profile.powers.len());
         self.sum_products(profile, start_tap, self.axis.window_taps, |_| Lanes::ONE);
         let start_samples = start_tap * self.axis.tap_samples;
+        match self.nearest_period(profile, start_samples) {
+            Some(delay_samples) => delay_samples,
+            None => self.best_period(start_samples, self.axis.searched(self.axis.period_samples), 0.0),
+        }
+    }
+
+    /// Of all the delays that lie whole periods from `start_samples`, the one with the largest Υ₂, if that has a
+    /// closed form.
+    #[inline(always)]
+    pub fn nearest_period(&self, profile: &DelayProfile, start_samples: Lanes) -> Option<Lanes> {
         if !self.has_closed_form {
-            return self.best_period(start_samples, self.axis.searched(self.axis.period_samples), 0.0);
+            return None;
         }
         let angle = self.window_products[0].im.atan2(self.window_products[0].re);
         let periods = (angle / profile.pairs[0].radians_per_period as f32).round();
         let delay = start_samples + periods * self.axis.period_samples;
         let Range { start, end } = self.axis.unambiguous_samples;
-        delay - ((delay - (start + end) / 2.0) / (end - start)).round() * (end - start)
+        Some(delay - ((delay - (start + end) / 2.0) / (end - start)).round() * (end - start))
     }
 
     /// Fills `window_products` for the `length` taps from `start_tap`, which may run into the next period.

@@ -1,14 +1,13 @@
 //! From a slot's samples to its ranging subcarriers.
 
 use std::f32::consts::FRAC_PI_2;
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
+use super::pruned_fft::PrunedFft;
 use super::{Cell, Slot};
 use crate::air::UnusableSlot;
-use crate::lanes::{ComplexLanes, LANES, Lanes, kernel};
+use crate::lanes::{ComplexLanes, LANES, Lanes, energy, kernel};
 
 /// Powers outside this range would underflow or overflow the detectors' single precision.
 const USABLE_POWER: std::ops::RangeInclusive<f32> = 1e-26..=1e26;
@@ -21,7 +20,7 @@ const IDLE_RATIO: f32 = 1.4;
 /// the phase sequence.
 #[derive(Clone, Debug)]
 struct Pick {
-    bins: [u32; LANES],
+    places: [u32; LANES],
     factor: ComplexLanes,
 }
 
@@ -32,16 +31,18 @@ pub struct Demodulator {
     cell: Cell,
     /// For I and Q of each of a block's last samples, the share taken from its twin in the prefix.
     prefix_shares: Vec<f32>,
-    fft: Arc<dyn Fft<f32>>,
+    fft: PrunedFft,
     picks: Vec<Pick>,
-    spectrum: Vec<Complex32>,
-    scratch: Vec<Complex32>,
+    /// Whether each pick's places follow one another, as those of the paper's comb do once pruned.
+    has_runs: bool,
     /// The end of a block as it was before the fade.
     unfaded: Vec<Complex32>,
     /// By group, the energy of one antenna's subchannels.
     energies: Vec<Lanes>,
     /// None if samples are never kept.
     slots_to_routine_check: Option<u32>,
+    /// Whether the last slot was busy. Each block is then kept as it comes, while it is in the cache.
+    expects_to_keep: bool,
 }
 
 impl Demodulator {
@@ -49,33 +50,32 @@ impl Demodulator {
     /// that is in time, but cuts the skirts of everything else, and the harm done by an early station.
     pub(crate) fn new(cell: &Cell, overlap_samples: usize) -> Self {
         let fft_size = cell.fft_size();
-        let fft = FftPlanner::new().plan_fft_forward(fft_size);
+        let pilots = (0..cell.subchannels()).flat_map(|subchannel| cell.pilots(subchannel));
+        let fft = PrunedFft::new(fft_size, &Vec::from_iter(pilots.map(|(subcarrier, _)| cell.bin(subcarrier))));
         let groups = cell.subchannels().div_ceil(LANES);
-        let mut picks = vec![Pick { bins: [0; LANES], factor: ComplexLanes::ZERO }; groups * cell.subcarriers()];
+        let mut picks = vec![Pick { places: [0; LANES], factor: ComplexLanes::ZERO }; groups * cell.subcarriers()];
         for (group, picks) in picks.chunks_exact_mut(cell.subcarriers()).enumerate() {
             for lane in 0..LANES {
                 let subchannel = (group * LANES + lane).min(cell.subchannels() - 1);
                 for (pick, (subcarrier, pilot)) in picks.iter_mut().zip(cell.pilots(subchannel)) {
-                    let bin = cell.bin(subcarrier);
                     let factor = pilot.conj() / (fft_size as f32).sqrt();
-                    pick.bins[lane] = bin as u32;
+                    pick.places[lane] = fft.place(cell.bin(subcarrier)) as u32;
                     (pick.factor.re.0[lane], pick.factor.im.0[lane]) = (factor.re, factor.im);
                 }
             }
         }
-        let scratch = vec![Complex32::ZERO; fft.get_immutable_scratch_len()];
         let share = |n: usize| (FRAC_PI_2 * (n as f32 + 0.5) / overlap_samples as f32).sin().powi(2);
         let prefix_shares = (0..overlap_samples).flat_map(|n| [share(n); 2]).collect();
         Self {
             cell: cell.clone(),
             prefix_shares,
             fft,
+            has_runs: picks.iter().all(|pick| pick.places.windows(2).all(|pair| pair[1] == pair[0] + 1)),
             picks,
-            spectrum: vec![Complex32::ZERO; fft_size],
-            scratch,
             unfaded: vec![Complex32::ZERO; overlap_samples],
             energies: vec![Lanes::ZERO; groups],
             slots_to_routine_check: None,
+            expects_to_keep: false,
         }
     }
 
@@ -90,7 +90,7 @@ impl Demodulator {
     }
 
     /// Fills `slot` from `samples`, which holds one whole slot for each antenna in turn and may be overwritten.
-    /// Costs M FFTs an antenna.
+    /// Costs at most M FFTs an antenna.
     ///
     /// # Errors
     /// If the samples are not finite, or silent. `slot` must then not be used.
@@ -104,11 +104,17 @@ impl Demodulator {
         for (antenna, samples) in samples.chunks_exact_mut(slot_samples).enumerate() {
             self.energies.fill(Lanes::ZERO);
             for (block, samples) in samples.chunks_exact_mut(self.cell.block_samples()).enumerate() {
+                if self.expects_to_keep {
+                    slot.keep_samples((antenna * blocks + block) * samples.len(), samples);
+                }
                 prefix_energy += energy(&samples[..self.cell.spec().prefix_samples]);
-                slot.prefix_mismatches[antenna * blocks + block] = self.transform(samples);
+                slot.prefix_mismatches[antenna * blocks + block] = self.fade_into_prefix(samples);
+                let spectrum = self.fft.transform(&samples[self.cell.spec().prefix_samples..]);
+                samples[self.cell.block_samples() - self.unfaded.len()..].copy_from_slice(&self.unfaded);
                 let groups = self.picks.chunks_exact(self.cell.subcarriers()).zip(slot.antenna_mut(antenna));
                 for ((picks, values), energy) in groups.zip(&mut self.energies) {
-                    pick_subcarriers(&self.spectrum, picks, &mut values[block..], blocks, energy);
+                    let pick = if self.has_runs { pick_subcarriers::<true> } else { pick_subcarriers::<false> };
+                    pick(spectrum, picks, &mut values[block..], blocks, energy);
                 }
             }
             ranging_energy += self.energies.iter().map(|energy| energy.sum()).sum::<f32>();
@@ -125,15 +131,13 @@ impl Demodulator {
         }
     }
 
-    /// Fills `spectrum` from one block, which is left as it was. Returns the mismatch of its spare prefix.
-    fn transform(&mut self, block: &mut [Complex32]) -> f32 {
+    /// Leaves what it changes in `unfaded`. Returns the mismatch of the spare prefix.
+    fn fade_into_prefix(&mut self, block: &mut [Complex32]) -> f32 {
         let (prefix, window) = block.split_at_mut(self.cell.spec().prefix_samples);
         let (spare, end) = (&prefix[prefix.len() - self.unfaded.len()..], window.len() - self.unfaded.len());
         self.unfaded.copy_from_slice(&window[end..]);
         let mismatch =
             fade(bytemuck::cast_slice(spare), &self.prefix_shares, bytemuck::cast_slice_mut(&mut window[end..]));
-        self.fft.process_immutable_with_scratch(window, &mut self.spectrum, &mut self.scratch);
-        window[end..].copy_from_slice(&self.unfaded);
         mismatch / spare.len().max(1) as f32
     }
 
@@ -147,16 +151,18 @@ impl Demodulator {
         (slot.has_samples, slot.is_routine_check) = (false, self.slots_to_routine_check == Some(0));
         if let Some(slots) = &mut self.slots_to_routine_check {
             *slots = slots.checked_sub(1).unwrap_or(ROUTINE_CHECK_SLOTS - 1);
-            if slot.is_routine_check || !is_idle {
-                slot.keep_samples(samples);
+            slot.has_samples = slot.is_routine_check || !is_idle;
+            if slot.has_samples && !self.expects_to_keep {
+                slot.keep_samples(0, samples);
             }
+            self.expects_to_keep = !is_idle;
         }
     }
 }
 
 kernel! {
     /// Writes every `stride`th of `values`, and adds their energy to `total`.
-    fn pick_subcarriers(
+    fn pick_subcarriers<const HAS_RUNS: bool>(
         spectrum: &[Complex32],
         picks: &[Pick],
         values: &mut [ComplexLanes],
@@ -166,9 +172,12 @@ kernel! {
         let mut energy = Lanes::ZERO;
         for (n, pick) in picks.iter().enumerate() {
             let mut value = ComplexLanes::ZERO;
-            for lane in 0..LANES {
-                let bin = spectrum[pick.bins[lane] as usize];
-                (value.re.0[lane], value.im.0[lane]) = (bin.re, bin.im);
+            if HAS_RUNS {
+                value = ComplexLanes::ordered(&spectrum[pick.places[0] as usize..][..LANES].as_chunks().0[0]);
+            } else {
+                for lane in 0..LANES {
+                    value.set_lane(lane, spectrum[pick.places[lane] as usize]);
+                }
             }
             value = value * pick.factor;
             energy += value.power();
@@ -200,16 +209,5 @@ kernel! {
 impl std::fmt::Debug for Demodulator {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Demodulator").field("cell", &self.cell).finish_non_exhaustive()
-    }
-}
-
-kernel! {
-    fn energy(samples: &[Complex32]) -> f32 {
-        let (whole, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<LANES>();
-        let mut sum = Lanes::ZERO;
-        for &values in whole {
-            sum += Lanes(values).squared();
-        }
-        sum.sum() + rest.iter().map(|value| value * value).sum::<f32>()
     }
 }

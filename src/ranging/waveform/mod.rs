@@ -6,6 +6,7 @@ mod burst;
 mod cell;
 mod demodulator;
 mod modulator;
+mod pruned_fft;
 mod rules;
 mod slot;
 mod spec;

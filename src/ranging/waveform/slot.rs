@@ -54,9 +54,8 @@ impl Slot {
         self.has_samples.then_some(&self.samples)
     }
 
-    pub(super) fn keep_samples(&mut self, samples: &[Complex32]) {
-        self.samples.copy_from_slice(samples);
-        self.has_samples = true;
+    pub(super) fn keep_samples(&mut self, start: usize, samples: &[Complex32]) {
+        self.samples[start..][..samples.len()].copy_from_slice(samples);
     }
 
     /// Takes the values of a slot of the same cell.

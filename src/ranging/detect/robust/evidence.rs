@@ -71,7 +71,7 @@ kernel! {
             let strength = separate(noise, sources, code, &mut first_path.profile.separated);
             let is_spread = is_spread(limits, &first_path.profile.separated, positions, antennas, subband_powers);
             plan.crosstalk.remove(sources.cfo(plan, code).clamp(-0.5, 0.5), &mut first_path.profile);
-            let arrival = first_path.locate(antennas, limits.path, sources.through_filter(code, leak));
+            let arrival = first_path.locate(antennas, limits.path, sources.through_filter(code, leak), active);
             let is_doubtful = is_unsteady | plan.tolerances.is_beyond_prefix(arrival.delay_samples);
             let stands_out = stands_out(limits, &arrival, positions, &left, is_doubtful);
             evidence[code] = Evidence {

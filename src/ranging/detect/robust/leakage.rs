@@ -20,9 +20,8 @@ use crate::ranging::waveform::Cell;
 #[derive(Debug)]
 pub(super) struct Leakage<const CAP: usize> {
     blocks: Blocks<CAP>,
-    subchannels: usize,
-    /// g for a CFO of 1: by group of victims, then source subchannel.
-    couplings: Vec<Lanes>,
+    /// g for a CFO of 1: by group of victims, then group of sources and source.
+    couplings: Vec<[Lanes; LANES]>,
     /// For each group that is busy, Σ_k power·ε²·t·tᵀ over α, and α.
     sources: Vec<Option<(Matrix<CAP>, Lanes)>>,
 }
@@ -30,12 +29,15 @@ pub(super) struct Leakage<const CAP: usize> {
 impl<const CAP: usize> Leakage<CAP> {
     pub fn new(cell: &Cell) -> Self {
         let (subchannels, groups) = (cell.subchannels(), cell.subchannels().div_ceil(LANES));
-        let coupling = |index: usize| {
-            let victim = |lane: usize| (index / subchannels * LANES + lane).min(subchannels - 1);
-            Lanes(std::array::from_fn(|lane| coupling(cell, index % subchannels, victim(lane))))
+        let coupling = |group: usize, source: usize| {
+            let victim = |lane: usize| (group * LANES + lane).min(subchannels - 1);
+            Lanes(std::array::from_fn(
+                |lane| if source < subchannels { coupling(cell, source, victim(lane)) } else { 0.0 },
+            ))
         };
-        let couplings = (0..groups * subchannels).map(coupling).collect();
-        Self { blocks: Blocks::new(cell), subchannels, couplings, sources: vec![None; groups] }
+        let between = |pair: usize| std::array::from_fn(|lane| coupling(pair / groups, pair % groups * LANES + lane));
+        let couplings = (0..groups * groups).map(between).collect();
+        Self { blocks: Blocks::new(cell), couplings, sources: vec![None; groups] }
     }
 
     /// What a group's sources that lie outside the prefix scatter over their own subchannel, in units of the noise.
@@ -83,15 +85,13 @@ impl<const CAP: usize> Leakage<CAP> {
     pub fn predict(&self, index: usize, noise: &Noise<CAP>, scatter: Lanes) -> Matrix<CAP> {
         let size = self.blocks.count();
         let (mut sum, mut amplitude) = (zero_matrix::<CAP>(), Lanes::ZERO);
-        let couplings = self.couplings[index * self.subchannels..][..self.subchannels].chunks(LANES);
+        let couplings = self.couplings[index * self.sources.len()..].iter();
         for (couplings, source) in couplings.zip(&self.sources) {
             let Some((matrix, amplitudes)) = source else { continue };
-            for (lane, &coupling) in couplings.iter().enumerate() {
-                amplitude += coupling * amplitudes.0[lane];
-                for row in 0..size {
-                    for column in row..size {
-                        sum[row][column] += coupling * matrix[row][column].0[lane];
-                    }
+            amplitude += weighted_sum(couplings, amplitudes);
+            for row in 0..size {
+                for column in row..size {
+                    sum[row][column] += weighted_sum(couplings, &matrix[row][column]);
                 }
             }
         }
@@ -105,6 +105,16 @@ impl<const CAP: usize> Leakage<CAP> {
         }
         sum
     }
+}
+
+/// What each victim gets of the `sources`, which have a coupling each.
+#[inline(always)]
+fn weighted_sum(couplings: &[Lanes; LANES], sources: &Lanes) -> Lanes {
+    let mut sum = Lanes::ZERO;
+    for lane in 0..LANES {
+        sum += couplings[lane] * sources.0[lane];
+    }
+    sum
 }
 
 /// The rms amplitude that one subchannel puts on another's middle subband, with its pairs in phase.

@@ -247,7 +247,7 @@ fn the_first_path_agrees_with_its_equations() {
                 for (lanes, value) in first_path.profile.separated.iter_mut().zip(&separated) {
                     *lanes = Complex32::new(value.re as f32, value.im as f32).into();
                 }
-                let found = first_path.locate(1.0, path_limit, 0.0.into()).delay_samples.0[0];
+                let found = first_path.locate(1.0, path_limit, 0.0.into(), crate::lanes::Mask::ALL).delay_samples.0[0];
                 let expected = Profile::new(cell, separated.as_slice()).delay_samples(path_limit.into());
                 delays += 1;
                 differences += u64::from((f64::from(found) - expected).abs() > 0.01);

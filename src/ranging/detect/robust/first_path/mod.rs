@@ -117,10 +117,10 @@ impl FirstPath {
     }
 
     /// Times the source in `profile.separated`, which is in units of the noise on `antennas` antennas,
-    /// as is `leak`.
+    /// as is `leak`. Lanes that are not `active` get any delay.
     #[inline(always)]
-    pub fn locate(&mut self, antennas: f32, path_limit: f32, leak: Lanes) -> Arrival {
-        locate(self, antennas, path_limit, leak)
+    pub fn locate(&mut self, antennas: f32, path_limit: f32, leak: Lanes, active: Mask) -> Arrival {
+        locate(self, antennas, path_limit, leak, active)
     }
 
     /// Fills `aligned` with the sparsest of the shifted profiles: the one with the least sum of logarithms.
@@ -168,7 +168,7 @@ impl FirstPath {
 
     /// The delay, and the part of the total power that the pairs' products add to a coherent sum there.
     #[inline(always)]
-    fn resolve_period(&mut self, first_tap: Lanes, shift_taps: Lanes, unit: f32) -> (Lanes, Lanes) {
+    fn resolve_period(&mut self, first_tap: Lanes, shift_taps: Lanes, unit: f32, active: Mask) -> (Lanes, Lanes) {
         let Self { profile, timing, .. } = self;
         let (subbands, period_samples) = (profile.powers.len(), timing.axis.period_samples);
         // The circle of taps is cut in the middle of the quiet stretch.
@@ -183,11 +183,12 @@ impl FirstPath {
             // Taps count by their share of signal, as the likelihood has it.
             timing.sum_products(profile, start_tap, subbands, |power| power / (power + SIGNAL_TAP / unit));
             let per_nat = (subbands * profile.positions) as f32 / 2.0;
-            timing.best_period(
-                within_period,
-                self.searched_samples.clone(),
-                per_nat * OUTSIDE_CELL_NATS / period_samples,
-            )
+            let per_sample = per_nat * OUTSIDE_CELL_NATS / period_samples;
+            // The penalty cannot dislodge a delay that is the best without it, and lies in the cell.
+            match timing.nearest_period(profile, within_period) {
+                Some(delay) if !(active & (delay.lt(0.0) | delay.gt(timing.axis.max_delay_samples))).any() => delay,
+                _ => timing.best_period(within_period, self.searched_samples.clone(), per_sample),
+            }
         };
         timing.sum_products(profile, start_tap, subbands, |_| Lanes::ONE);
         let (periods, mut in_phase) = ((delay_samples - within_period) / period_samples, Lanes::ZERO);
@@ -215,7 +216,7 @@ impl FirstPath {
 }
 
 kernel! {
-    fn locate(path: &mut FirstPath, antennas: f32, path_limit: f32, leak: Lanes) -> Arrival {
+    fn locate(path: &mut FirstPath, antennas: f32, path_limit: f32, leak: Lanes, active: Mask) -> Arrival {
         path.profile.update();
         let (subbands, positions) = (path.quietness.len() as f32, path.profile.positions as f32);
         let unit = (subbands * positions * antennas).recip();
@@ -226,7 +227,7 @@ kernel! {
         let alignment = path.align(unit);
         path.penalise_cuts();
         let first_tap = path.first_tap(&alignment, path_limit, leak);
-        let (delay_samples, in_phase) = path.resolve_period(first_tap, alignment.shift_taps, unit);
+        let (delay_samples, in_phase) = path.resolve_period(first_tap, alignment.shift_taps, unit, active);
         Arrival {
             delay_samples,
             coherent: power + in_phase,

@@ -83,6 +83,6 @@ impl FirstPath {
 /// The length of a quiet stretch after one more tap. A faint tap only shortens it; a clear path ends it.
 #[inline(always)]
 fn extend(run: Lanes, quietness: Lanes, longest: f32) -> Lanes {
-    ((run + quietness) * ((quietness + PATH_WEIGHT_TAPS) / (PATH_WEIGHT_TAPS - 1.0)).clamp(0.0, 1.0))
+    ((run + quietness) * ((quietness + PATH_WEIGHT_TAPS) * (PATH_WEIGHT_TAPS - 1.0).recip()).clamp(0.0, 1.0))
         .clamp(0.0, longest)
 }

@@ -8,13 +8,14 @@ use std::ops::RangeInclusive;
 use num_complex::Complex32;
 
 use super::comb::Comb;
-use super::prefixes::{Correlated, Hypothesis, Match, Prefixes};
+use super::prefixes::{Correlated, Hypothesis, Match, Prefixes, Waveform};
 use super::satellites::{are_siblings, has_twin, ratio};
 use super::split::Split;
 use crate::air::Detection;
 use crate::ranging::detect::robust::tuning::{
-    CFO_ALIAS_NATS, CFO_ALIASES, CFO_MARGIN, FAR_ALIAS_SHARE, LEAST_OUTSIDE_GAIN, LONE_GAIN, MAX_OUTSIDE_STATIONS,
-    MEAN_PATH_SHARE, OUTSIDE_NATS, PERIOD_NATS, UNCOVERED_SCATTER, UNEXPLAINED_RATIO, WAVEFORM_ERROR,
+    CFO_ALIAS_NATS, CFO_ALIASES, CFO_MARGIN, EDGE_LEAD_SAMPLES, FAR_ALIAS_SHARE, LEAST_OUTSIDE_GAIN, LONE_GAIN,
+    MAX_OUTSIDE_STATIONS, MEAN_PATH_SHARE, OUTSIDE_NATS, PERIOD_NATS, UNCOVERED_SCATTER, UNEXPLAINED_RATIO,
+    WAVEFORM_ERROR,
 };
 use crate::ranging::waveform::Cell;
 
@@ -68,8 +69,7 @@ pub(super) struct Aliases {
     /// The delays at which the FFT windows hold little but one block each.
     inside_samples: RangeInclusive<f32>,
     comb: Comb,
-    /// One station's N samples on each antenna.
-    waveform: Vec<Complex32>,
+    waveform: Waveform,
     /// By antenna and subband, its channel with the positions of each subband combined.
     channel: Vec<Complex32>,
     readings: Vec<Reading>,
@@ -83,7 +83,7 @@ fn as_found(station: &Detection) -> Hypothesis {
 }
 
 fn best(rated: impl Iterator<Item = Rated>) -> Option<Rated> {
-    rated.max_by(|a, b| a.nats.total_cmp(&b.nats))
+    rated.reduce(|leader, other| if other.nats >= leader.nats { other } else { leader })
 }
 
 impl Aliases {
@@ -94,7 +94,7 @@ impl Aliases {
             inside_samples: -((cell.spare_prefix_samples() + spec.channel_taps) as f32)
                 ..=(spec.prefix_samples + spec.channel_taps / 2) as f32,
             comb: Comb::new(cell),
-            waveform: vec![Complex32::ZERO; antennas * cell.fft_size()],
+            waveform: Waveform::new(cell, antennas),
             channel: vec![Complex32::ZERO; antennas * cell.subbands()],
             readings: Vec::with_capacity(cell.stations_per_slot()),
             unread: Vec::with_capacity(cell.stations_per_slot()),
@@ -258,27 +258,24 @@ impl Aliases {
     /// The best of the hypotheses for which the station's subcarriers are its waveform as they stand.
     fn best_inside(&self, prefixes: &Prefixes, correlated: &Correlated, station: &Detection) -> Rated {
         let found = as_found(station);
-        let rate = |hypothesis: Hypothesis| {
+        let rate = |hypothesis: Hypothesis, to_beat: f32| {
             let fit = prefixes.test(correlated, hypothesis);
-            let is_further_off = hypothesis.cfo.abs() > found.cfo.abs();
-            let is_moved = (hypothesis.delay_samples - found.delay_samples).abs() > 0.5;
-            let of_delay = if is_moved {
-                self.period_nats(station, hypothesis) + WAVEFORM_ERROR * correlated.energy()
-            } else {
-                0.0
-            };
-            let cost = of_delay + f32::from(is_further_off) * CFO_ALIAS_NATS;
-            Rated { hypothesis, fit, nats: fit.nats() - cost }
+            let mut nats = fit.nats() - f32::from(hypothesis.cfo.abs() > found.cfo.abs()) * CFO_ALIAS_NATS;
+            // Most have lost before the cost of another delay is counted.
+            if nats > to_beat && (hypothesis.delay_samples - found.delay_samples).abs() > 0.5 {
+                nats -= self.period_nats(station, hypothesis) + WAVEFORM_ERROR * correlated.energy();
+            }
+            Rated { hypothesis, fit, nats }
         };
         let over_delays = |from: Hypothesis| {
             self.delays(prefixes, from).filter(|other| self.inside_samples.contains(&other.delay_samples))
         };
-        let mut leader = rate(found);
+        let mut leader = rate(found, f32::MIN);
         // A change of either can make a change of the other worth trying.
         for _ in 0..3 {
             let from = leader.hypothesis;
-            let rival = best(over_delays(from).chain(self.cfos(from)).filter(|&other| other != from).map(rate));
-            match rival {
+            let others = over_delays(from).chain(self.cfos(from)).filter(|&other| other != from);
+            match best(others.map(|other| rate(other, leader.nats))) {
                 Some(rival) if rival.nats > leader.nats => leader = rival,
                 _ => break,
             }
@@ -309,7 +306,12 @@ impl Aliases {
     /// turns the station's subcarriers.
     fn best_outside(&self, prefixes: &Prefixes, correlated: &Correlated, inside: &Rated) -> Option<Rated> {
         let delays = self.delays(prefixes, inside.hypothesis);
-        let outside = delays.filter(|other| !self.inside_samples.contains(&other.delay_samples));
+        // From the end of the prefix to the twins, every delay leaves the same as the last of them.
+        let alike = self.inside_samples.end() + EDGE_LEAD_SAMPLES + 1.0
+            ..self.cell.fft_size() as f32 - 2.0 * prefixes.chunk_samples;
+        let outside = delays.filter(|other| {
+            !self.inside_samples.contains(&other.delay_samples) && !alike.contains(&other.delay_samples)
+        });
         let rough = best(outside.map(|hypothesis| with_free_gain(prefixes, correlated, hypothesis)))?;
         (beats(&rough, inside.nats) || !self.inside_samples.contains(&inside.hypothesis.delay_samples)).then_some(rough)
     }
@@ -371,9 +373,9 @@ impl Aliases {
     }
 
     fn load<const CAP: usize>(&mut self, station: &Detection, split: &Split<CAP>) {
-        for (antenna, waveform) in self.waveform.chunks_exact_mut(self.cell.fft_size()).enumerate() {
-            self.comb.modulate(station.subchannel * split.subcarriers, split.amplitudes(station, antenna), waveform);
-        }
+        self.waveform.fill(|antenna, period| {
+            self.comb.modulate(station.subchannel * split.subcarriers, split.amplitudes(station, antenna), period);
+        });
     }
 
     /// Fills `channel` with the sum of a station's positions, each turned and weighted to agree with the strongest.
@@ -400,11 +402,12 @@ impl Aliases {
     fn load_ideal(&mut self, subchannel: usize, delay_samples: f32) {
         let (spec, fft_size) = (self.cell.spec(), self.cell.fft_size());
         let radians_per_bin = -TAU * (delay_samples + MEAN_PATH_SHARE * spec.channel_taps as f32) / fft_size as f32;
-        for (waveform, channel) in self.waveform.chunks_exact_mut(fft_size).zip(self.channel.chunks(spec.subbands)) {
+        self.waveform.fill(|antenna, period| {
+            let channel = &self.channel[antenna * spec.subbands..][..spec.subbands];
             let turns = spec.subband_offsets.iter().map(|&offset| Complex32::cis(radians_per_bin * offset as f32));
             let values = turns.flat_map(|turn| channel.iter().map(move |value| value * turn));
-            self.comb.modulate(subchannel * self.cell.subcarriers(), values, waveform);
-        }
+            self.comb.modulate(subchannel * self.cell.subcarriers(), values, period);
+        });
     }
 }
 

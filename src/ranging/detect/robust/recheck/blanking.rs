@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use crate::lanes::energy;
 use crate::ranging::detect::robust::tuning::{
     BLANKING_RATIO, CLIPPED_VALUES, CLIPPING_PILE_UP, IMPULSE_MARGIN_SAMPLES, INTRUDER_CORRELATION, MAX_HOLES,
     STRETCH_SAMPLES,
@@ -178,10 +179,6 @@ impl Blanker {
         }
         *others[..count].select_nth_unstable_by(count / 2, f32::total_cmp).1
     }
-}
-
-fn energy(samples: &[Complex32]) -> f32 {
-    samples.iter().map(Complex32::norm_sqr).sum()
 }
 
 /// Whether `prefix` is its `twins` with something added. After a step of gain, it would be a multiple of them.

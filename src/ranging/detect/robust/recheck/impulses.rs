@@ -109,15 +109,18 @@ impl Impulses {
             return None;
         }
         self.comb.modulate(0, residuals.map(|residual| residual.value * residual.weight), &mut self.window);
-        for n in 0..fft_size {
-            self.running_energy[n + 1] = self.running_energy[n] + self.window[n].norm_sqr() / noise;
+        let mut sum = 0.0;
+        for (running, sample) in self.running_energy[1..].iter_mut().zip(&self.window) {
+            sum += sample.norm_sqr();
+            *running = sum;
         }
         let (mut best, mut highest, mut length) = (None, IMPULSE_DEVIATIONS, IMPULSE_MARGIN_SAMPLES);
         while length + 2 * IMPULSE_MARGIN_SAMPLES <= longest_hole_samples(&self.cell) {
-            for start in (0..=fft_size - length).step_by(length.div_ceil(4)) {
-                let height = deviations(self.running_energy[start + length] - self.running_energy[start], length);
-                if height > highest {
-                    (best, highest) = (Some(start..start + length), height);
+            let mut most = noise * (0.5 * highest + (length as f32).sqrt()).powi(2);
+            for (start, run) in self.running_energy.windows(length + 1).enumerate().step_by(length.div_ceil(4)) {
+                if run[length] - run[0] > most {
+                    most = run[length] - run[0];
+                    (best, highest) = (Some(start..start + length), deviations(most / noise, length));
                 }
             }
             length += length / 2;

@@ -254,11 +254,14 @@ fn is_bench(found: &[Detection]) -> bool {
 
 /// Gives each station its reading, and deals with what those out of range spill over the others.
 fn apply<const CAP: usize>(cell: &Cell, split: &Split<CAP>, readings: &mut [Reading], found: &mut Vec<Detection>) {
-    for index in 0..found.len() {
-        readings[index].is_supported &= !satellites::spill_on(cell, split, (found, readings), index).is_all_there_is;
-    }
-    for index in 0..found.len() {
-        found[index].disturbed = satellites::spill_on(cell, split, (found, readings), index).is_harmful;
+    if found.iter().zip(&*readings).any(|(station, reading)| satellites::spill_of(cell, station, reading) > 0.0) {
+        for index in 0..found.len() {
+            let spill = satellites::spill_on(cell, split, (found, readings), index);
+            readings[index].is_supported &= !spill.is_all_there_is;
+        }
+        for index in 0..found.len() {
+            found[index].disturbed = satellites::spill_on(cell, split, (found, readings), index).is_harmful;
+        }
     }
     found.iter_mut().zip(&*readings).for_each(|(station, reading)| reading.correct(cell, station));
     let mut readings = readings.iter();

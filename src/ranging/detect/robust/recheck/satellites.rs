@@ -40,7 +40,8 @@ pub(super) fn spill_of(cell: &Cell, station: &Detection, reading: &Reading) -> f
     let covered = delay_samples.clamp(-harmless, spec.max_delay_samples as f32 + harmless);
     let of_delay = (UNCOVERED_SPILL * (delay_samples - covered) / cell.fft_size() as f32).powi(2);
     let of_cfo = f32::from(reading.is_off_frequency(cell)) * CFO_SPILL * reading.truth.cfo.powi(2);
-    ratio(station.snr_db) * reading.power_ratio * (of_delay + of_cfo).min(MOST_SPILL)
+    let share = (of_delay + of_cfo).min(MOST_SPILL);
+    if share > 0.0 { ratio(station.snr_db) * reading.power_ratio * share } else { 0.0 }
 }
 
 pub(super) fn spill_on<const CAP: usize>(
