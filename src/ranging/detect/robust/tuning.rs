@@ -202,9 +202,13 @@ pub const CFO_ALIASES: i32 = 2;
 pub const PERIOD_NATS: f32 = 4.0;
 /// They must also gain this share of the station's energy in them, which the errors of its waveform can.
 pub const WAVEFORM_ERROR: f32 = 0.004;
+/// And this share of an early edge that they deny. Early stations all have theirs in the same few samples.
+pub const EARLY_EDGE_ERROR: f32 = 0.3;
 /// What they must gain for a CFO further off than found. Noise then gives a wrong code under once in 3000.
 pub const CFO_ALIAS_NATS: f32 = 6.0;
-/// The same for a delay outside the prefix, which has its gain free and many places to try.
+/// What they must gain besides for a code that another station was found on.
+pub const SHARED_CODE_NATS: f32 = 12.0;
+/// What they must gain for a delay outside the prefix, which has its gain free and many places to try.
 pub const OUTSIDE_NATS: f32 = 12.0;
 /// The least amplitude of such a station in the prefixes, over that in the windows. It is 1 but for the model's errors.
 pub const LEAST_OUTSIDE_GAIN: f32 = 0.6;

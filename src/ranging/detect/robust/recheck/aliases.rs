@@ -2,20 +2,20 @@
 //!
 //! Each is held against the [`Prefixes`], with the station's own subcarriers as its waveform.
 
-use std::f32::consts::{PI, TAU};
+use std::f32::consts::TAU;
 use std::ops::RangeInclusive;
 
 use num_complex::Complex32;
 
 use super::comb::Comb;
 use super::prefixes::{Correlated, Hypothesis, Match, Prefixes, Waveform};
-use super::satellites::{are_siblings, has_twin, ratio};
+use super::priors::{period_nats, rarity_nats};
+use super::satellites::{are_siblings, has_twin};
 use super::split::Split;
 use crate::air::Detection;
 use crate::ranging::detect::robust::tuning::{
-    CFO_ALIAS_NATS, CFO_ALIASES, CFO_MARGIN, EDGE_LEAD_SAMPLES, FAR_ALIAS_SHARE, LEAST_OUTSIDE_GAIN, LONE_GAIN,
-    MAX_OUTSIDE_STATIONS, MEAN_PATH_SHARE, OUTSIDE_NATS, PERIOD_NATS, UNCOVERED_SCATTER, UNEXPLAINED_RATIO,
-    WAVEFORM_ERROR,
+    CFO_ALIAS_NATS, CFO_ALIASES, CFO_MARGIN, EARLY_EDGE_ERROR, EDGE_LEAD_SAMPLES, FAR_ALIAS_SHARE, LEAST_OUTSIDE_GAIN,
+    LONE_GAIN, MAX_OUTSIDE_STATIONS, MEAN_PATH_SHARE, OUTSIDE_NATS, UNEXPLAINED_RATIO, WAVEFORM_ERROR,
 };
 use crate::ranging::waveform::Cell;
 
@@ -111,7 +111,7 @@ impl Aliases {
     ) -> bool {
         self.load(station, split);
         let (found, correlated) = (as_found(station), prefixes.correlate(&self.waveform, as_found(station)));
-        let inside = self.best_inside(prefixes, &correlated, station);
+        let inside = self.best_inside(prefixes, &correlated, station, &[]);
         inside.hypothesis != found || self.best_outside(prefixes, &correlated, &inside).is_some()
     }
 
@@ -210,7 +210,7 @@ impl Aliases {
     ) -> Reading {
         self.add_all([station], split, prefixes, 1.0);
         let correlated = prefixes.correlate(&self.waveform, as_found(station));
-        let inside = self.best_inside(prefixes, &correlated, station);
+        let inside = self.best_inside(prefixes, &correlated, station, found);
         if let Some(outside) = self.find_outside(station, split, prefixes, &correlated, &inside) {
             prefixes.add(&self.waveform, outside.hypothesis, -outside.fit.gain());
             return Reading::of_outside(&outside);
@@ -256,14 +256,22 @@ impl Aliases {
     }
 
     /// The best of the hypotheses for which the station's subcarriers are its waveform as they stand.
-    fn best_inside(&self, prefixes: &Prefixes, correlated: &Correlated, station: &Detection) -> Rated {
+    fn best_inside(
+        &self,
+        prefixes: &Prefixes,
+        correlated: &Correlated,
+        station: &Detection,
+        others: &[Detection],
+    ) -> Rated {
         let found = as_found(station);
+        let found_energy = prefixes.test(correlated, found).energy;
         let rate = |hypothesis: Hypothesis, to_beat: f32| {
             let fit = prefixes.test(correlated, hypothesis);
-            let mut nats = fit.nats() - f32::from(hypothesis.cfo.abs() > found.cfo.abs()) * CFO_ALIAS_NATS;
+            let mut nats = fit.nats() - rarity_nats(&self.cell, station, hypothesis, others);
             // Most have lost before the cost of another delay is counted.
             if nats > to_beat && (hypothesis.delay_samples - found.delay_samples).abs() > 0.5 {
-                nats -= self.period_nats(station, hypothesis) + WAVEFORM_ERROR * correlated.energy();
+                nats -= period_nats(&self.cell, station, hypothesis) + WAVEFORM_ERROR * correlated.energy();
+                nats -= f32::from(found.delay_samples < 0.0) * EARLY_EDGE_ERROR * (found_energy - fit.energy).max(0.0);
             }
             Rated { hypothesis, fit, nats }
         };
@@ -274,32 +282,13 @@ impl Aliases {
         // A change of either can make a change of the other worth trying.
         for _ in 0..3 {
             let from = leader.hypothesis;
-            let others = over_delays(from).chain(self.cfos(from)).filter(|&other| other != from);
-            match best(others.map(|other| rate(other, leader.nats))) {
+            let rivals = over_delays(from).chain(self.cfos(from)).filter(|&other| other != from);
+            match best(rivals.map(|other| rate(other, leader.nats))) {
                 Some(rival) if rival.nats > leader.nats => leader = rival,
                 _ => break,
             }
         }
         leader
-    }
-
-    /// What the phases between a station's positions hold against another delay than the one that they gave.
-    fn period_nats(&self, station: &Detection, other: Hypothesis) -> f32 {
-        let (spec, moved_samples) = (self.cell.spec(), other.delay_samples - station.delay_samples);
-        let (fft_size, offsets) = (self.cell.fft_size() as f32, &spec.subband_offsets);
-        let outside_samples = other.delay_samples - other.delay_samples.clamp(0.0, spec.max_delay_samples as f32);
-        // Mixed blocks, and crosstalk cancelled for the wrong CFO, turn those phases too.
-        let bias_radians = UNCOVERED_SCATTER * outside_samples.abs() / fft_size
-            + 2.0 * (other.cfo - station.cfo).abs() * other.cfo.abs().max(station.cfo.abs());
-        let misfit = |bins: f32| {
-            let turns = bins * moved_samples / fft_size;
-            let rounding_radians = PI * bins / spec.spacing() as f32;
-            1.0 - (TAU * (turns - turns.round()).abs() - rounding_radians - bias_radians).max(0.0).cos()
-        };
-        let pairs =
-            offsets.iter().enumerate().flat_map(|(n, first)| offsets[n + 1..].iter().map(move |second| second - first));
-        let per_pair = (spec.subbands * spec.blocks) as f32 * 2.0 / offsets.len() as f32 * ratio(station.snr_db);
-        PERIOD_NATS + per_pair * pairs.map(|bins| misfit(bins as f32)).sum::<f32>()
     }
 
     /// The best delay outside the prefix, if it beats `inside`. The FFT windows then mix two blocks, which scales and

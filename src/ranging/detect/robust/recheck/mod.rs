@@ -14,6 +14,7 @@ mod doubt;
 mod gain_step;
 mod impulses;
 mod prefixes;
+mod priors;
 mod satellites;
 mod split;
 mod spoilage;

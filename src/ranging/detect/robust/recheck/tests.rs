@@ -106,6 +106,15 @@ fn a_full_bench_of_aligned_stations_is_found() {
 }
 
 #[test]
+fn a_spur_or_dc_far_over_everything_else_is_no_fault_of_the_wiring() {
+    for settings in
+        ["sim.spurs=[{frequency_hz=412345,level_db=70}]", "sim.spurs=[{frequency_hz=-2e6,level_db=60}]", "sim.dc_db=90"]
+    {
+        assert_eq!(notices(&config(settings), 40), [], "{settings}");
+    }
+}
+
+#[test]
 fn a_clean_cell_carries_few_flags() {
     for settings in ["", "sim.channel=cable", "sim.snr_db=[0,35] sim.data_snr_db=20", "sim.load=0.1 sim.max_cfo=0.08"] {
         let score = score_slots(settings, 300);

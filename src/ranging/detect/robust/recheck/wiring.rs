@@ -49,10 +49,11 @@ impl Wiring {
 }
 
 /// Whether the samples lie on one line in the complex plane. Differences are used, to leave out DC, and of samples far
-/// apart, since those of neighbours lie on a line whenever a station with equal phases makes a pulse.
+/// apart, since those of neighbours lie on a line whenever a station with equal phases makes a pulse. The distance is
+/// fixed, so that a spur's still go round.
 fn is_one_sided(samples: &[Complex32]) -> bool {
     let (mut squares, mut energy) = (Complex32::ZERO, 0.0);
-    for (sample, other) in samples.iter().zip(samples.iter().rev()).take(samples.len() / 2).step_by(3) {
+    for (sample, other) in samples.iter().zip(&samples[samples.len() * 3 / 7..]).step_by(3) {
         squares += (sample - other) * (sample - other);
         energy += (sample - other).norm_sqr();
     }
