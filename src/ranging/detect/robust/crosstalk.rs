@@ -35,24 +35,23 @@ impl Crosstalk {
     pub fn remove(&self, cfo: Lanes, profile: &mut DelayProfile) {
         let DelayProfile { separated, taps: scratch, .. } = profile;
         let (subbands, positions) = (self.subbands, self.positions);
+        if positions == 1 {
+            return;
+        }
         std::mem::swap(separated, scratch);
         for (to, couplings) in self.couplings.chunks_exact(positions).enumerate() {
-            let mut noise = Lanes::ONE;
-            for from in (0..positions).filter(|&from| from != to) {
+            let (others, mut noise) = ((0..positions).filter(|&from| from != to), Lanes::ONE);
+            for from in others.clone() {
                 noise += (cfo / (cfo + couplings[from].0)).squared();
             }
             let gain = noise.sqrt().recip();
-            for (out, input) in
-                separated.chunks_exact_mut(positions * subbands).zip(scratch.chunks_exact(positions * subbands))
-            {
-                let out = &mut out[to * subbands..][..subbands];
-                for (out, value) in out.iter_mut().zip(&input[to * subbands..]) {
-                    *out = value.scale(gain);
-                }
-                for from in (0..positions).filter(|&from| from != to) {
-                    let factor = ComplexLanes::from(couplings[from].1).scale(-cfo * gain / (cfo + couplings[from].0));
-                    for (out, &value) in out.iter_mut().zip(&input[from * subbands..]) {
-                        *out += value * factor;
+            for (n, from) in others.enumerate() {
+                let factor = ComplexLanes::from(couplings[from].1).scale(-cfo * gain / (cfo + couplings[from].0));
+                for first in (0..separated.len()).step_by(positions * subbands) {
+                    let (own, other) = (&scratch[first + to * subbands..], &scratch[first + from * subbands..]);
+                    let out = separated[first + to * subbands..][..subbands].iter_mut();
+                    for ((out, own), &other) in out.zip(own).zip(other) {
+                        *out = if n == 0 { own.scale(gain) } else { *out } + other * factor;
                     }
                 }
             }

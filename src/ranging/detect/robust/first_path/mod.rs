@@ -60,8 +60,9 @@ pub(super) struct FirstPath {
     /// Across the band, of mean square 1.
     taper: Vec<Lanes>,
     factors: Vec<ComplexLanes>,
-    /// For each shift, the tap powers twice over, so that a window can run past the end.
+    /// For each shift, the tap powers.
     shifted: [Vec<Lanes>; 3],
+    /// Those of the chosen shift twice over, so that a window can run past the end.
     aligned: Vec<Lanes>,
     /// For each tap, 1 less its power over the least that a path has.
     quietness: Vec<Lanes>,
@@ -98,14 +99,13 @@ impl FirstPath {
                 }
             }
         }
-        let twice = vec![Lanes::ZERO; 2 * subbands + 2];
         Self {
             searched_samples: timing.axis.searched(cell.spec().prefix_samples as f32),
             quiet_taps: (subbands - timing.axis.window_taps).max(1),
             gap_taps: gap_taps(cell),
             factors: shifts[0].clone(),
-            shifted: SHIFTS.map(|_| twice.clone()),
-            aligned: twice,
+            shifted: SHIFTS.map(|_| vec![Lanes::ZERO; subbands]),
+            aligned: vec![Lanes::ZERO; 2 * subbands + 2],
             quietness: vec![Lanes::ZERO; subbands],
             cut_penalties: vec![Lanes::ZERO; subbands],
             profile,
@@ -135,21 +135,23 @@ impl FirstPath {
             } else {
                 self.profile.weighted_powers(&self.shifts[shift], &mut powers[..subbands]);
             }
-            repeat(powers, subbands, unit);
             let (mut cost, mut squares) = (Lanes::ZERO, Lanes::ZERO);
-            for &power in &powers[..subbands] {
-                cost += (power + 1.0).rough_log2();
+            for power in &mut powers[..subbands] {
+                *power *= unit;
+                cost += (*power + 1.0).rough_log2();
                 squares += power.squared();
             }
             (costs[shift], peakedness[shift]) = (cost, squares);
-            quiet_powers[shift] = quietest(powers, subbands, self.quiet_taps, 0.0);
+            quiet_powers[shift] = quietest(powers, self.quiet_taps, 0.0);
         }
         let later = costs[1].lt(costs[0]) & costs[1].lt(costs[2]);
         let earlier = costs[2].lt(costs[0]) & !later;
         let is_chosen = [!(later | earlier), later, earlier];
-        for (tap, aligned) in self.aligned.iter_mut().enumerate() {
-            *aligned = choose(&is_chosen, [self.shifted[0][tap], self.shifted[1][tap], self.shifted[2][tap]]);
+        let [first, second, third] = &self.shifted;
+        for (((aligned, &first), &second), &third) in self.aligned.iter_mut().zip(first).zip(second).zip(third) {
+            *aligned = choose(&is_chosen, [first, second, third]);
         }
+        repeat(&mut self.aligned, subbands);
         let quiet_power = choose(&is_chosen, quiet_powers);
         let others = (quiet_powers[0] + quiet_powers[1] + quiet_powers[2] - quiet_power) * 0.5;
         let misalignment = (quiet_power / others.max(1e-9)).min(1.0);
@@ -210,8 +212,7 @@ impl FirstPath {
                 .scale(self.taper[n]);
         }
         self.profile.weighted_powers(&self.factors, &mut self.aligned[..subbands]);
-        repeat(&mut self.aligned, subbands, unit);
-        quietest(&self.aligned, subbands, self.gap_taps, TAPERED_SIDELOBE)
+        quietest(&self.aligned[..subbands], self.gap_taps, TAPERED_SIDELOBE) * unit
     }
 }
 
@@ -237,14 +238,12 @@ kernel! {
     }
 }
 
-/// Scales the first `length` values, and repeats them to the end.
+/// Repeats the first `length` values to the end.
 #[inline(always)]
-fn repeat(values: &mut [Lanes], length: usize, scale: f32) {
-    for n in 0..length {
-        values[n] *= scale;
-        values[n + length] = values[n];
+fn repeat(values: &mut [Lanes], length: usize) {
+    for n in length..values.len() {
+        values[n] = values[n - length];
     }
-    (values[2 * length], values[2 * length + 1]) = (values[0], values[1]);
 }
 
 #[inline(always)]
@@ -252,18 +251,18 @@ fn choose(is_chosen: &[Mask; 3], values: [Lanes; 3]) -> Lanes {
     is_chosen[1].select(values[1], is_chosen[2].select(values[2], values[0]))
 }
 
-/// The least mean of `length` taps in a row, less `sidelobe` of the taps on either side.
+/// The least mean of `length` taps in a row round the circle, less `sidelobe` of the taps on either side.
 #[inline(always)]
-fn quietest(powers: &[Lanes], taps: usize, length: usize, sidelobe: f32) -> Lanes {
-    let mut sum = Lanes::ZERO;
-    for &power in &powers[1..=length] {
-        sum += power;
+fn quietest(powers: &[Lanes], length: usize, sidelobe: f32) -> Lanes {
+    let next = |tap: usize| if tap + 1 < powers.len() { tap + 1 } else { 0 };
+    let (mut sum, mut after) = (Lanes::ZERO, next(0));
+    for _ in 0..length {
+        (sum, after) = (sum + powers[after], next(after));
     }
     let mut least = Lanes::splat(f32::MAX);
-    for before in 0..taps {
-        let after = powers[before + length + 1];
-        least = least.min(sum - (powers[before] + after) * sidelobe);
-        sum += after - powers[before + 1];
+    for before in 0..powers.len() {
+        least = least.min(if sidelobe > 0.0 { sum - (powers[before] + powers[after]) * sidelobe } else { sum });
+        (sum, after) = (sum + (powers[after] - powers[next(before)]), next(after));
     }
     least.max(0.0) / length as f32
 }
