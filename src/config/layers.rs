@@ -8,6 +8,7 @@ use std::sync::{Mutex, PoisonError};
 
 use toml::{Table, Value};
 
+use super::profiles::Profile;
 use super::{Config, ConfigError, PROFILES, printing, typed};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -39,10 +40,14 @@ impl Layers {
         let is_replaced = self.add_profile_from(Path::new(""), name_or_path, 0)?;
         let is_changed = self.cell() != earlier.as_ref();
         if let Some(source) = source.as_ref().filter(|_| is_replaced && is_changed) {
-            warn_once(format!(
-                "{name_or_path} has a cell of its own, which replaces that of {source}; \
-                 to keep that, give {source} last"
-            ));
+            let replaced = format!("{name_or_path} has a cell of its own, which replaces that of {source}");
+            // A radio's profile only borrows a cell, and is meant to come first.
+            let is_radio = |profile: &Profile| profile.name == source && profile.text.contains("\n[radio]");
+            if !PROFILES.iter().any(is_radio) {
+                warn_once(format!("{replaced}; to keep that, give {source} last"));
+            } else if is_first_time(&replaced) {
+                tracing::info!("{replaced}");
+            }
         }
         self.cell_source = if is_changed || is_replaced { Some(name_or_path.to_owned()) } else { source };
         Ok(())
@@ -200,14 +205,17 @@ fn one_key(section: &str, key: &str, value: Value) -> Table {
     Table::from_iter([(section.to_owned(), Table::from_iter([(key.to_owned(), value)]).into())])
 }
 
-/// A command may build its configuration many times.
 fn warn_once(message: String) {
-    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    if tracing::enabled!(tracing::Level::WARN)
-        && SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(message.clone())
-    {
+    if is_first_time(&message) {
         tracing::warn!("{message}");
     }
+}
+
+/// A command may build its configuration many times.
+fn is_first_time(message: &str) -> bool {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    tracing::enabled!(tracing::Level::WARN)
+        && SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(message.into())
 }
 
 /// A third of 64 preambles in use, as the simulator has it for ranging codes, would be a stampede.

@@ -13,6 +13,9 @@ const TERMINATION_DEADLINE: Duration = Duration::from_millis(1600);
 /// Standard error may be what is blocked.
 const LAST_WORDS_TIME: Duration = Duration::from_millis(50);
 
+/// A signal this soon after the first is the same request: `timeout` sends one to the process and one to its group.
+const ECHO_TIME: Duration = Duration::from_millis(150);
+
 static TERMINATED_AT: OnceLock<Instant> = OnceLock::new();
 
 /// A flag shared by all clones. Once it is set, the source is no longer read and the stages drain.
@@ -22,13 +25,15 @@ pub(crate) struct Stop(Arc<AtomicBool>);
 impl Stop {
     /// A flag that Ctrl-C and SIGTERM set. A second signal ends the process at once, and SIGTERM within two seconds.
     pub fn on_signals() -> io::Result<Self> {
-        let (stop, signalled) = (Self::default(), Arc::new(AtomicBool::new(false)));
+        static IS_WATCHING: AtomicBool = AtomicBool::new(false);
+        let stop = Self::default();
         for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&signalled))?;
-            signal_hook::flag::register(signal, Arc::clone(&signalled))?;
             signal_hook::flag::register(signal, Arc::clone(&stop.0))?;
         }
-        watch_for_termination()?;
+        if !IS_WATCHING.swap(true, Ordering::Relaxed) {
+            watch_for_a_second_signal()?;
+            watch_for_termination()?;
+        }
         Ok(stop)
     }
 
@@ -46,12 +51,25 @@ impl Stop {
     }
 }
 
-/// Starts a thread that keeps the deadline, unless there is one.
-fn watch_for_termination() -> io::Result<()> {
-    static IS_WATCHING: AtomicBool = AtomicBool::new(false);
-    if IS_WATCHING.swap(true, Ordering::Relaxed) {
-        return Ok(());
+fn watch_for_a_second_signal() -> io::Result<()> {
+    let ((mut signals, signals_in), is_fatal) = (io::pipe()?, Arc::new(AtomicBool::new(false)));
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&is_fatal))?;
+        signal_hook::low_level::pipe::register(signal, signals_in.try_clone()?)?;
     }
+    let watch = move || {
+        if signals.read_exact(&mut [0]).is_ok() {
+            thread::sleep(ECHO_TIME);
+            is_fatal.store(true, Ordering::Relaxed);
+            // A later signal must still find the pipe open.
+            std::mem::forget(signals);
+        }
+    };
+    Builder::new().name("signals".to_owned()).spawn(watch).map(drop)
+}
+
+/// Starts a thread that keeps the deadline.
+fn watch_for_termination() -> io::Result<()> {
     let (mut signals, signals_in) = io::pipe()?;
     signal_hook::low_level::pipe::register(SIGTERM, signals_in)?;
     let watch = move || {

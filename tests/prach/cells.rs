@@ -116,6 +116,8 @@ fn config_shows_the_radius_the_roots_and_the_occasions() {
 fn a_profile_that_replaces_anothers_cell_says_so() {
     let folder = Folder::new();
     folder.run("config --config lte-10mhz --config usrp-b2xx --check").assert_says(0, "replaces that of lte-10mhz");
+    let radio_first = folder.run("config --config usrp-b2xx --config lte-10mhz --check");
+    assert!(radio_first.stderr.contains("replaces that of usrp-b2xx") && !radio_first.stderr.contains("WARN"));
     folder.run("config --config cell-5mhz --config usrp-b2xx --check").assert_says(0, "give cell-5mhz last");
     assert_eq!(folder.run("config --config cell-10mhz --config usrp-b2xx --check").succeeded().stderr, "");
 }

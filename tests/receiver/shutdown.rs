@@ -18,13 +18,14 @@ fn start() -> (Child, BufReader<ChildStdout>, Vec<u8>) {
 
 #[test]
 fn a_signal_flushes_and_ends_well_while_the_input_is_stalled() {
-    for signal in ["INT", "TERM"] {
+    // `timeout` sends its signal twice.
+    for signals in ["kill -INT $0", "kill -TERM $0", "kill -TERM $0; sleep 0.001; kill -INT $0 2>&- || true"] {
         let (mut child, mut output, slot) = start();
         let mut input = child.stdin.take().unwrap();
         input.write_all(&slot).unwrap();
         let mut text = String::new();
         output.read_line(&mut text).unwrap();
-        assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap().success());
+        assert!(Command::new("sh").args(["-c", signals, &child.id().to_string()]).status().unwrap().success());
         output.read_to_string(&mut text).unwrap();
         Outcome::from(child.wait_with_output().unwrap()).assert_says(0, "1 processed");
         assert_eq!(json_lines(&text).len(), 24);

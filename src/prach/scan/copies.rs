@@ -10,7 +10,10 @@ pub(super) fn is_copy(known: &ScannedBurst, other: &ScannedBurst) -> bool {
     };
     // The sequence's place in time does not depend on where the burst was thought to begin.
     let lag_s = |burst: &ScannedBurst| burst.end_s() - burst.cyclic_shift as f64 / burst.bandwidth_hz();
-    let apart_symbols = (lag_s(known) - lag_s(other)) / known.symbol_s();
+    // Nor on a subcarrier more or less at a faded edge, which moves it along the sequence.
+    let (whole, root) = (((known.centre_hz - other.centre_hz) / known.spacing_hz).round(), known.sequence());
+    let apart_symbols =
+        (lag_s(known) - lag_s(other)) / known.symbol_s() + whole * root.inverse as f64 / root.length as f64;
     let is_same_path = (apart_symbols - apart_symbols.round()).abs() * known.symbol_s() < 5.5e-6;
     let is_image = is_at(&known.mirrored()) && other.power_dbfs < known.power_dbfs - IMAGE_DB;
     is_together(known, other) && (is_at(known) && is_same_path || is_image) || is_spur(known, other)

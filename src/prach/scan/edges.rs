@@ -53,8 +53,9 @@ impl Edges {
     }
 }
 
-/// The first of the `length` subcarriers. `noise` is that on one.
-pub(super) fn first_subcarrier(response: &[Complex32], length: usize, noise: f32) -> usize {
+/// The first of the `length` subcarriers. `noise` is that on one. Devices in one occasion share their subcarriers, so
+/// the `usual` first of an earlier one holds unless the edges speak plainly against it.
+pub(super) fn first_subcarrier(response: &[Complex32], length: usize, noise: f32, usual: Option<usize>) -> usize {
     let best = |scores: &mut dyn Iterator<Item = (usize, f32)>| {
         scores.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0)
     };
@@ -74,7 +75,7 @@ pub(super) fn first_subcarrier(response: &[Complex32], length: usize, noise: f32
         let edges = Edges::of(response, near..near + length, noise);
         let score =
             |first: usize| edges.evidence(&response[first..highest], &response[lowest + length..first + length]);
-        best(&mut (lowest..=highest).map(|first| (first, score(first))))
+        best(&mut (lowest..=highest).map(|first| (first, score(first) + f32::from(usual == Some(first)) * DECISIVE)))
     })
 }
 

@@ -55,6 +55,8 @@ struct Cutout {
     start: f64,
     /// Where the trigger's window lies in it.
     window: Window,
+    /// The offset of the strongest burst found in it so far, in spacings.
+    usual_cfo: Option<f32>,
 }
 
 /// A burst that has been subtracted from a cutout.
@@ -160,6 +162,7 @@ impl Examiner {
                 Measured::Aside(_) | Measured::NoPreamble => break,
             };
             noise = taken.noise;
+            cutout.usual_cfo.get_or_insert(taken.sighting.cfo);
             if bursts.iter().any(|strong| taken.is_leftover(strong, &self.geometry)) {
                 break;
             }
@@ -193,7 +196,13 @@ impl Examiner {
         let narrow = |place: usize| (((place as f64 - start) / ratio).ceil() as usize).min(length);
         let valid = narrow(held.valid.start)..narrow(held.valid.end);
         self.tones.clean(&mut samples, valid.clone(), before);
-        Cutout { samples, valid, start, window: Window { start: before, repetitions: trigger.symbols, cfo: 0.0 } }
+        Cutout {
+            samples,
+            valid,
+            start,
+            usual_cfo: None,
+            window: Window { start: before, repetitions: trigger.symbols, cfo: 0.0 },
+        }
     }
 
     fn bins(&mut self, samples: &[Complex32], window: Window) -> Vec<Complex32> {
@@ -261,7 +270,8 @@ impl Examiner {
             let noise = roughness(&response[geometry.band()]);
             sighting.noise =
                 (noise * (length * repetitions) as f32).max(1e-4 * energy(&bins[geometry.band()]) / length as f32);
-            let first = first_subcarrier(&response, length, noise);
+            let usual = cutout.usual_cfo.map(|cfo| (geometry.margin as f32 + cfo - sighting.cfo).round() as usize);
+            let first = first_subcarrier(&response, length, noise, usual);
             let whole = first as i64 - geometry.margin as i64;
             let is_settled = turn == 2 || turn == 1 && whole == 0 && step.abs() * (repetitions as f32) < 0.02;
             let is_whole = || {

@@ -142,6 +142,18 @@ fn a_gap_keeps_later_bursts_in_place_and_nan_is_silence() {
     );
 }
 
+#[test]
+fn fading_devices_that_share_an_occasion_are_each_found_once_on_its_subcarriers() {
+    let config = crate::Config::load(&["lte-10mhz"], &["sim.stations_per_subchannel=2", "sim.snr_db=18"]).unwrap();
+    let (mut simulator, mut scanner) = (crate::Simulator::new(&config), Scanner::new(config.sample_rate_hz()).unwrap());
+    let mut bursts = Vec::new();
+    (0..50).for_each(|_| scanner.push(simulator.next_frame().samples(0), |burst| bursts.push(*burst)));
+    scanner.finish(|burst| bursts.push(*burst));
+    let astray = bursts.iter().filter(|burst| (burst.centre_hz + 3_240_000.0).abs() > 625.0).count();
+    // At 1 in 100 each, more than 4 of 100 happen for one seed in 300.
+    assert!((96..=100).contains(&bursts.len()) && astray <= 4, "{} bursts, {astray} astray", bursts.len());
+}
+
 /// A reference signal of TS 36.211 5.5.1.1: a root of the largest prime length that fits, repeated to fill.
 fn reference_signal(subcarriers: usize, random: &mut Random) -> Vec<Complex32> {
     let prime = (2..subcarriers).rfind(|n| (2..*n).all(|divisor| n % divisor != 0)).unwrap();
