@@ -63,7 +63,8 @@ public:
         // Padded to whole frames, so that the slots keep their places each time round.
         // A PRACH cell stores no frame. Its occasions repeat after 20 ms, but for the sparsest of NR.
         const bool isPrach = metadata.find("\"prach\"") != std::string::npos;
-        const auto frame = static_cast<size_t>(isPrach ? std::ceil(rateHz / 50) : number("frame_samples", "1", 1 << 24));
+        const auto frame =
+            static_cast<size_t>(isPrach ? std::ceil(rateHz / 50) : number("frame_samples", "1", 1 << 24));
         for (auto &channel : channels) channel.resize((length + frame - 1) / frame * frame);
         for (size_t n = 0; n < length * channels.size(); n++) {
             WireSample &place = channels[n % channels.size()][n / channels.size()];
