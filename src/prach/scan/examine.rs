@@ -33,9 +33,10 @@ const LEAST_ENERGY: f32 = 200.0;
 /// Twice that for a burst that could be a sounding signal, since only five of its subcarriers say that it is not.
 const LEAST_ENERGY_LIKE_SOUNDING: f32 = 2.0 * LEAST_ENERGY;
 /// A burst this far under another in its place may be what subtracting that has left. Less is enough if it has the
-/// same root or its mirror image, and less again where an echo would lie.
+/// same root or its mirror image, and less again where its fading or an echo would lie.
 const RANGE_DB: f32 = 30.0;
 const SAME_ROOT_RANGE_DB: f32 = 18.0;
+const FADING_RANGE_DB: f32 = 10.0;
 const ECHO_RANGE_DB: f32 = 6.0;
 
 /// The stream as far as it is held.
@@ -73,9 +74,16 @@ struct Taken {
 impl Taken {
     fn is_leftover(&self, strong: &Self, geometry: &Geometry) -> bool {
         let (root, other) = (self.sighting.root, strong.sighting.root);
-        let apart_us = geometry.wrapped(self.sighting.lag_chips - strong.sighting.lag_chips) / geometry.chips_per_us;
-        let range_db = if root == other && f64::from(apart_us.abs()) < DELAY_SPREAD_US {
+        let apart_chips = self.sighting.lag_chips - strong.sighting.lag_chips;
+        // Fading spreads a burst over the next subcarriers, and each moves its peak along the root.
+        let is_at = |whole: i32| {
+            let apart_us = geometry.wrapped(apart_chips + (whole * root.inverse as i32) as f32) / geometry.chips_per_us;
+            root == other && f64::from(apart_us.abs()) < DELAY_SPREAD_US
+        };
+        let range_db = if is_at(0) {
             ECHO_RANGE_DB
+        } else if is_at(-1) || is_at(1) {
+            FADING_RANGE_DB
         } else if root == other || root == other.conjugate() {
             SAME_ROOT_RANGE_DB
         } else {
@@ -177,8 +185,12 @@ impl Examiner {
             }
         }
         let noise_dbfs = 10.0 * (noise * self.symbol.length as f32).log10();
-        let bursts =
-            bursts.iter().map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst });
+        // Measured again, a burst can turn out stronger, and so another its leftover.
+        let is_own = |taken: &&Taken| !bursts.iter().any(|strong| taken.is_leftover(strong, &self.geometry));
+        let bursts = bursts
+            .iter()
+            .filter(is_own)
+            .map(|taken| ScannedBurst { snr_db: taken.burst.power_dbfs - noise_dbfs, ..taken.burst });
         // The extent was fitted against the noise in one window. Loud neighbours beside it can add to a score.
         let is_plain = |ScannedBurst { snr_db, shape, .. }: &ScannedBurst| {
             let least =
