@@ -22,6 +22,8 @@ const NARROWER_RANK: f32 = 0.7;
 const EDGE_HEIGHT_SHARE: f32 = 0.5;
 /// A burst that fills less than this of a trigger's window only touches it.
 const CLEAR_OVERLAP: f64 = 0.4;
+/// A burst that is found again with this much more SNR was first measured through another device, and is replaced.
+const BETTER_VIEW_DB: f32 = 3.0;
 
 /// One thread's plans and scratch. Nothing carries over from one block to the next.
 pub(super) struct BlockScanner {
@@ -92,6 +94,10 @@ impl BlockScanner {
                 continue;
             }
             let mut bursts = examiner.examine(held, &trigger);
+            let is_bettered = |known: &ScannedBurst| {
+                bursts.iter().any(|burst| is_copy(burst, known) && burst.snr_db > known.snr_db + BETTER_VIEW_DB)
+            };
+            found.retain(|known| !is_bettered(&known.burst));
             bursts.retain(|burst| !found.iter().any(|known| is_copy(&known.burst, burst)));
             looks.extend(bursts.is_empty().then_some(trigger.start));
             found.extend(bursts.into_iter().map(|burst| {

@@ -5,9 +5,8 @@ use super::ScannedBurst;
 /// Whether `other` is a known burst again, an echo of it, its mirror image or a spur.
 pub(super) fn is_copy(known: &ScannedBurst, other: &ScannedBurst) -> bool {
     const IMAGE_DB: f32 = 15.0;
-    let is_at = |burst: &ScannedBurst| {
-        burst.root == other.root && (burst.centre_hz - other.centre_hz).abs() < 8.0 * known.spacing_hz
-    };
+    let reach_hz = known.bandwidth_hz() / 17.0;
+    let is_at = |burst: &ScannedBurst| burst.root == other.root && (burst.centre_hz - other.centre_hz).abs() < reach_hz;
     // The sequence's place in time does not depend on where the burst was thought to begin.
     let lag_s = |burst: &ScannedBurst| burst.end_s() - burst.cyclic_shift as f64 / burst.bandwidth_hz();
     // Nor on a subcarrier more or less at a faded edge, which moves it along the sequence.
