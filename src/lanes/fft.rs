@@ -38,7 +38,12 @@ impl InverseDft {
 }
 
 kernel! {
-    fn transform(plan: &InverseDft, input: &[ComplexLanes], factors: Option<&[ComplexLanes]>, output: &mut [ComplexLanes]) {
+    fn transform(
+        plan: &InverseDft,
+        input: &[ComplexLanes],
+        factors: Option<&[ComplexLanes]>,
+        output: &mut [ComplexLanes],
+    ) {
         let (length, mut next) = (plan.twiddles.len(), 0);
         for (values, output) in input.chunks_exact(length).zip(output.chunks_exact_mut(length)) {
             let mut done = match factors {

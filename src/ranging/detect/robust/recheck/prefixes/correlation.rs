@@ -148,7 +148,8 @@ kernel! {
                 }
                 // The first block has none before it, and the last none after.
                 let last = Weighted::at(prefixes, start + (blocks - 1) * prefix, turns[blocks - 1]);
-                let (with_previous, with_next) = (inner.plus(last), inner.plus(Weighted::at(prefixes, start, turns[0])));
+                let (with_previous, with_next) =
+                    (inner.plus(last), inner.plus(Weighted::at(prefixes, start, turns[0])));
                 let scale = places.lt((samples.end - n) as f32).keep(prefixes.scales[antenna]);
                 let previous = ComplexLanes::unordered(first_eight(&sent[0][n..])).scale(scale);
                 let current = ComplexLanes::unordered(first_eight(&sent[1][n..])).scale(scale);

@@ -61,7 +61,8 @@ proptest! {
         }
 
         let moved_samples = chunks_away as f32 * prefixes.chunk_samples;
-        let running = prefixes.correlate(&waveform, Hypothesis { delay_samples: delay_samples + moved_samples, ..sent });
+        let running =
+            prefixes.correlate(&waveform, Hypothesis { delay_samples: delay_samples + moved_samples, ..sent });
         let mut plain: Correlated = running.clone();
         plain.near.code = 0;
         for fit in [running, plain].map(|correlated| prefixes.test(&correlated, sent)) {
